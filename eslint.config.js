@@ -1,0 +1,62 @@
+const js = require('@eslint/js');
+const { defineConfig } = require('eslint/config');
+const globals = require('globals');
+const ts = require('typescript-eslint');
+
+/** Imports point one way; docs/architecture.md draws the layers. */
+const forbid = (files, regex, message) => ({
+  files,
+  rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+});
+const folders = (...names) => `^\\.\\.?/(\\.\\./)*(${names.join('|')})(/|$)`;
+const ROOT = '^(\\.\\./)+index$|^\\.\\.(/\\.\\.)*/?$';
+const ABOVE = ['sample', 'controllers', 'cli', 'testing'];
+
+module.exports = defineConfig(
+  { ignores: ['dist', 'data', 'coverage'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['src/sample/public/**/*.js'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['src/**/*.ts'],
+    extends: [ts.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-module-boundary-types': 'error',
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
+      // An async method with nothing to await still turns a throw into a rejection.
+      '@typescript-eslint/require-await': 'off',
+    },
+  },
+  {
+    files: ['test/**/*.ts'],
+    extends: [ts.configs.recommended],
+    rules: {
+      '@typescript-eslint/no-explicit-any': 'off',
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
+    },
+  },
+  forbid(
+    ['src/sample/**', 'src/controllers/**'],
+    folders('middlewares', 'pipeline', 'services', 'common', 'cli'),
+    'The sample uses only the public API.',
+  ),
+  forbid(['src/*.ts'], folders('sample', 'controllers'), 'The package holds no sample code.'),
+  forbid(
+    ['src/cli/**', 'src/testing/**'],
+    folders('sample', 'controllers'),
+    'The package holds no sample code.',
+  ),
+  forbid(['src/middlewares/**'], `${ROOT}|${folders(...ABOVE)}`, 'Imports point one way.'),
+  forbid(
+    ['src/pipeline/**'],
+    `${ROOT}|${folders(...ABOVE, 'middlewares', 'services')}`,
+    'The pipeline knows nothing of services or middlewares.',
+  ),
+  forbid(
+    ['src/services/**'],
+    `${ROOT}|${folders(...ABOVE, 'middlewares', 'pipeline')}`,
+    'Services know nothing of the pipeline or middlewares.',
+  ),
+  forbid(['src/common/**'], '^\\.\\./', 'Common code imports nothing from the other folders.'),
+);

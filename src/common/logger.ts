@@ -1,0 +1,19 @@
+import createDebug from 'debug';
+import { Container } from 'typedi';
+
+/**
+ * Where the library reports. `console` and pino both fit. It is also the typedi token:
+ * `Container.set(Logger, pino())`. Without one, `console` is used.
+ */
+export abstract class Logger {
+  abstract info(fields: object, message: string): void;
+  abstract warn(fields: object, message: string): void;
+  abstract error(fields: object, message: string): void;
+}
+
+export function currentLogger(): Logger {
+  return Container.has(Logger) ? Container.get(Logger) : console;
+}
+
+/** Traces decisions under `DEBUG=stillpage`. */
+export const debug: createDebug.Debugger = createDebug('stillpage');

@@ -1,0 +1,9 @@
+import 'reflect-metadata';
+
+export type { Clock } from './common/clock';
+export { StillpageError, type ErrorCode } from './common/errors';
+export { Logger } from './common/logger';
+export * from './middlewares/checks';
+export * from './pipeline';
+export * from './services';
+export * from './services/publishing';

@@ -1,0 +1,4 @@
+/** Takes pages out of the process. */
+export abstract class PagePublisher {
+  abstract readonly name: string;
+}

@@ -1,0 +1,63 @@
+import { hash } from 'node:crypto';
+
+export type Encoding = 'gzip' | 'br';
+export const ENCODINGS: readonly Encoding[] = ['gzip', 'br'];
+
+/** The `expiresAt` and `keepUntil` of a page that stays until it is purged. */
+export const NEVER = Number.MAX_SAFE_INTEGER;
+
+/** Every page counts as having this tag, though none lists it. Purging it is `clear()`. */
+export const ALL_PAGES = 'stillpage:all';
+
+/** All that is known of a page but its bytes. Plain JSON, which a store keeps whole. */
+export interface PageInfo {
+  /** Identifies the page. Any text, of any length. */
+  readonly key: string;
+  /** Scheme, host, path as it was requested, and the query that counts. */
+  readonly url: string;
+  /** `Controller.action`. */
+  readonly route: string;
+  /** The `version` of the deploy that rendered it. */
+  readonly version: string;
+  /** The raw parts of a readable file name. They may hold any character. */
+  readonly name: { readonly area?: string; readonly parts: readonly string[] };
+  /** What a purge can name it by. Those that begin with `stillpage:` are the library's own. */
+  readonly tags: readonly string[];
+  readonly contentType: string;
+  /** The response headers to replay, other than those that describe the body. */
+  readonly headers: readonly (readonly [name: string, value: string | readonly string[]])[];
+  /** The request headers that chose this variant, by lower-case name. Absent ones are `null`. */
+  readonly variant: Readonly<Record<string, string | null>>;
+  /** `digestOf` the body. */
+  readonly digest: string;
+  /** Length of the body. */
+  readonly size: number;
+  readonly renderedAt: number;
+  /** From this time on the page is stale. */
+  readonly expiresAt: number;
+  /** From this time on it is of no use, even stale. */
+  readonly keepUntil: number;
+  /** No other version of the page can have been rendered in the second of `renderedAt`. */
+  readonly dateIsUnique: boolean;
+  /** How far a copy may travel: nowhere, to a cache that obeys `Vary`, or also to a file server. */
+  readonly reach: 'origin' | 'cdn' | 'file';
+  readonly regenerate: boolean;
+}
+
+export interface Page {
+  readonly info: PageInfo;
+  readonly body: Buffer;
+  /** The compressed forms made so far. Only `PageStore.addEncoding` adds to a stored page's. */
+  readonly encoded: Partial<Record<Encoding, Buffer>>;
+}
+
+/** 132 bits of SHA-256, in 22 characters that are safe in keys and headers. */
+export function digestOf(data: string | Buffer): string {
+  return hash('sha256', data, 'base64url').slice(0, 22);
+}
+
+/** The page after a soft purge at `time`: stale from then on, for as long as it was allowed to be. */
+export function staleFrom(info: PageInfo, time: number): PageInfo {
+  if (info.expiresAt <= time) return info;
+  return { ...info, expiresAt: time, keepUntil: time + (info.keepUntil - info.expiresAt) };
+}
