@@ -1,0 +1,1 @@
+export { testPageStore, type StoreContract } from './store-contract';
