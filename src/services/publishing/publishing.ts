@@ -1,8 +1,17 @@
 import type { Clock } from '../../common/clock';
 import type { Logger } from '../../common/logger';
+import { badOption } from '../../common/options';
 import type { PageEvents, PublisherStats } from '../pages/reports';
 import type { PageInfo } from '../stores/page';
 import type { PageStore } from '../stores/page-store';
+import { toCdnPage } from './cdn/cache-keys';
+import { CdnPublisher } from './cdn/cdn-publisher';
+import { CdnPurger } from './cdn/cdn-purger';
+import { ContentPublisher } from './content/content-publisher';
+import { PageCopier } from './content/page-copier';
+import type { Courier } from './outbox/courier';
+import { fromStore } from './outbox/deadline';
+import { Worker } from './outbox/worker';
 import type { PagePublisher } from './page-publisher';
 
 /** What the page cache lends to its publishers. */
@@ -19,25 +28,77 @@ export interface PublishingHost {
   refresh(info: PageInfo): Promise<void>;
 }
 
-export class Publishing {
-  constructor(_publishers: readonly PagePublisher[], _host: PublishingHost) {}
+const STATS_MS = 1_000;
 
-  /** Response headers for a stored page whose reach is not `origin`. Asked once for each page. */
-  headersFor(_info: PageInfo): Record<string, string> {
-    return {};
+/** Runs a page cache's publishers: a worker for each, and the response headers that CDNs need. */
+export class Publishing {
+  /** Response headers that keep a CDN from storing a response. */
+  readonly uncachedHeaders: Record<string, string> = {};
+  readonly #host: PublishingHost;
+  readonly #cdns: CdnPublisher[];
+  readonly #workers: Worker[];
+  /** As last seen, for when the store does not answer. */
+  #depths: Record<string, { due: number }> = {};
+
+  constructor(publishers: readonly PagePublisher[], host: PublishingHost) {
+    // All are checked before any worker starts.
+    const pairs = publishers.map((publisher) => [publisher, courierFor(publisher, host)] as const);
+    checkNames(publishers);
+    this.#host = host;
+    this.#cdns = publishers.filter((publisher) => publisher instanceof CdnPublisher);
+    for (const cdn of this.#cdns) Object.assign(this.uncachedHeaders, cdn.uncachedHeaders);
+    this.#workers = pairs.map(([publisher, courier]) => new Worker(publisher, courier, host));
   }
 
-  /** Response headers that keep a CDN from storing a response. */
-  get uncachedHeaders(): Record<string, string> {
-    return {};
+  /** Response headers for a stored page whose reach is not `origin`. Asked once for each page. */
+  headersFor(info: PageInfo): Record<string, string> {
+    const headers: Record<string, string> = {};
+    for (const cdn of this.#cdns) {
+      const page = toCdnPage(info, cdn.settings.maxHeaderBytes);
+      Object.assign(headers, page ? cdn.headersFor(page) : cdn.uncachedHeaders);
+    }
+    return headers;
   }
 
   /** This process has just written to the outbox. */
-  wake(): void {}
-
-  async stats(): Promise<Record<string, PublisherStats>> {
-    return {};
+  wake(): void {
+    for (const worker of this.#workers) worker.wake();
   }
 
-  async close(): Promise<void> {}
+  async stats(): Promise<Record<string, PublisherStats>> {
+    if (this.#workers.length === 0) return {};
+    const { store, clock } = this.#host;
+    const reading = store.outbox.depths(clock.now());
+    this.#depths = await fromStore(reading, STATS_MS).catch(() => this.#depths);
+    return Object.fromEntries(
+      this.#workers.map(({ name, queue, health }) => [
+        name,
+        // Entries that are not due yet are timers, not a backlog.
+        { depth: this.#depths[queue.name]?.due ?? 0, ...health.stats },
+      ]),
+    );
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#workers.map((worker) => worker.close()));
+  }
+}
+
+function courierFor(publisher: PagePublisher, host: PublishingHost): Courier {
+  if (publisher instanceof ContentPublisher) return new PageCopier(publisher, host);
+  if (publisher instanceof CdnPublisher) return new CdnPurger(publisher, host);
+  throw badOption(
+    'configurePages',
+    'each of "publishers" must extend ContentPublisher or CdnPublisher.',
+  );
+}
+
+function checkNames(publishers: readonly PagePublisher[]): void {
+  const names = publishers.map(({ name }) => name);
+  const repeated = names.find((name, index) => names.indexOf(name) !== index);
+  if (repeated === undefined) return;
+  throw badOption(
+    'configurePages',
+    `two publishers are called "${repeated}". Give one another "name".`,
+  );
 }

@@ -1,0 +1,79 @@
+import { ALL_PAGES } from '../../stores/page';
+import { isResync, type Courier, type Job, type Task } from '../outbox/courier';
+import { fromPublisher } from '../outbox/deadline';
+import type { PublishingHost } from '../publishing';
+import { keyOf, OVERFLOW_KEY } from './cache-keys';
+import type { CdnPublisher } from './cdn-publisher';
+
+/** The memo of a purge that has been sent once. */
+const SENT = 'sent';
+
+function chunks<T>(items: readonly T[], size: number): T[][] {
+  const count = Math.ceil(items.length / size);
+  return Array.from({ length: count }, (_, index) => items.slice(index * size, (index + 1) * size));
+}
+
+/** Sends purges to a CDN in batches, and each once more after a delay. */
+export class CdnPurger implements Courier {
+  readonly feed = 'purges';
+  readonly concurrency = 1;
+  readonly #publisher: CdnPublisher;
+  readonly #host: PublishingHost;
+
+  constructor(publisher: CdnPublisher, host: PublishingHost) {
+    this.#publisher = publisher;
+    this.#host = host;
+  }
+
+  scope(): string {
+    return '';
+  }
+
+  plan(tasks: readonly Task[]): Job[] {
+    const { batchSize } = this.#publisher.settings;
+    const tags = tasks.filter(({ kind }) => kind === 'tag');
+    const rest = tasks.filter(({ kind }) => kind !== 'tag');
+    const urls = rest.filter((task) => this.#urlOf(task));
+    return [
+      // One place in each call is the overflow key's.
+      ...chunks(tags, batchSize - 1).map((batch) => this.#purgeTags(batch)),
+      ...chunks(urls, batchSize).map((batch) => this.#purgeUrls(batch)),
+      // The pages at these URLs are covered by tags.
+      { tasks: rest.filter((task) => !this.#urlOf(task)), targets: [], run: async () => [] },
+    ];
+  }
+
+  #purgeTags(tasks: Task[]): Job {
+    const tags = [...new Set(tasks.map((task) => (isResync(task) ? ALL_PAGES : task.value)))];
+    const keys = [...tags.map(keyOf), OVERFLOW_KEY];
+    const job = this.#job(tasks, tags, (signal) => this.#publisher.purgeKeys(keys, signal));
+    return { ...job, speaksForAll: true };
+  }
+
+  #purgeUrls(tasks: Task[]): Job {
+    const urls = [...new Set(tasks.flatMap((task) => this.#urlOf(task) ?? []))];
+    return this.#job(tasks, urls, async (signal) => this.#publisher.purgeUrls?.(urls, signal));
+  }
+
+  #job(tasks: Task[], targets: string[], call: (signal: AbortSignal) => Promise<void>): Job {
+    return {
+      tasks,
+      targets,
+      run: async ({ signal }) => {
+        await fromPublisher(call, signal);
+        const dueAt = this.#host.clock.now() + this.#publisher.settings.repeatAfterMs;
+        return tasks
+          .filter(({ memo }) => memo !== SENT)
+          .map((task) => ({ task, dueAt, memo: SENT }));
+      },
+    };
+  }
+
+  /** The full URL to purge, if it is on this CDN's site: the CDN could refuse any other for ever. */
+  #urlOf({ value }: Task): string | undefined {
+    const { origin } = this.#publisher.settings;
+    if (!origin || !this.#publisher.purgeUrls || !URL.canParse(value, origin)) return undefined;
+    const { host, pathname, search } = new URL(value, origin);
+    return host === new URL(origin).host ? origin + pathname + search : undefined;
+  }
+}

@@ -1,0 +1,80 @@
+import { StillpageError } from '../../../common/errors';
+import { badOption, type Rule } from '../../../common/options';
+import { parseRetryAfter } from '../outbox/retries';
+
+const QUOTED_CHARACTERS = 300;
+
+export interface PurgeCall {
+  /** Who is called, for error messages. */
+  readonly service: string;
+  readonly url: string;
+  readonly method: string;
+  readonly headers: Record<string, string>;
+  readonly json?: object;
+  /** Never appears in an error, even if the service quotes it. */
+  readonly secret?: string;
+  readonly signal: AbortSignal;
+  /** What went wrong, or `undefined` if the purge was accepted. `body` is the JSON, if any. */
+  complaint(response: Response, body: unknown): string | undefined;
+}
+
+/** Makes one call to a purge API, and rejects unless it was accepted. */
+export async function callPurgeApi(call: PurgeCall): Promise<void> {
+  const fail = (problem: string, fields?: object): Error => {
+    const safe = call.secret ? problem.replaceAll(call.secret, '[token]') : problem;
+    const message = `${call.service} ${safe.slice(0, QUOTED_CHARACTERS)}`;
+    return Object.assign(new StillpageError('STILLPAGE_PUBLISH_FAILED', message), fields);
+  };
+
+  let response: Response;
+  let text: string;
+  try {
+    response = await fetch(call.url, {
+      method: call.method,
+      headers: { ...call.headers, ...(call.json && { 'content-type': 'application/json' }) },
+      body: call.json && JSON.stringify(call.json),
+      // Following one would hand the token to wherever it points.
+      redirect: 'manual',
+      signal: call.signal,
+    });
+    text = await response.text();
+  } catch (error) {
+    const { message, cause } = error as Error & { cause?: NodeJS.ErrnoException };
+    throw fail(`could not be reached: ${cause?.message || cause?.code || message}`);
+  }
+
+  const complaint = call.complaint(response, parseJson(text));
+  if (complaint === undefined) return;
+  const { status } = response;
+  throw fail(`answered ${status}: ${complaint}`, { status, retryAfterMs: waitAskedBy(response) });
+}
+
+function waitAskedBy({ status, headers }: Response): number | undefined {
+  // The service's own clock, where it gives one, so that a date means the same to both.
+  const now = Date.parse(headers.get('date') ?? '') || Date.now();
+  const asked = parseRetryAfter(headers.get('retry-after'), now);
+  if (asked !== undefined || status !== 429) return asked;
+  return Math.max(Number(headers.get('fastly-ratelimit-reset')) * 1000 - now, 0) || 0;
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Passes anything, as `checkOptions` would print a value that fails. `readToken` checks it. */
+export const TOKEN_RULE: Rule = [() => true, 'an API token'];
+
+export const ID_RULE: Rule = [
+  (value) => typeof value === 'string' && /^[\w-]+$/.test(value),
+  'an ID of letters and digits',
+];
+
+/** A token read from a file usually ends in a line break. */
+export function readToken(owner: string, token: unknown): string {
+  if (typeof token === 'string' && /^[!-~]+$/.test(token.trim())) return token.trim();
+  throw badOption(owner, '"token" must be an API token: printable ASCII with no spaces.');
+}

@@ -1,0 +1,174 @@
+import { debug } from '../../../common/logger';
+import type { OutboxTask } from '../../stores/outbox';
+import { NEVER, type PageInfo } from '../../stores/page';
+import { fileTag } from '../../pages/tags';
+import {
+  isResync,
+  type Courier,
+  type Job,
+  type JobContext,
+  type Reminder,
+  type Task,
+} from '../outbox/courier';
+import { fromPublisher, fromStore } from '../outbox/deadline';
+import { askedDelayMs } from '../outbox/retries';
+import type { PublishingHost } from '../publishing';
+import type { ContentPublisher, PublishedPage } from './content-publisher';
+import { publicPathOf, urlOfPath } from './public-path';
+import { toPublishedPage } from './published-page';
+
+const STEP = 500;
+const LOOK_AGAIN_MS = 1_000;
+
+const pageTask = (url: string): OutboxTask => ({ kind: 'page', value: url });
+
+const sameVersion = (a: PageInfo | undefined, b: PageInfo | undefined): boolean =>
+  a?.key === b?.key && a?.digest === b?.digest && a?.renderedAt === b?.renderedAt;
+
+/**
+ * Keeps a content publisher's copies equal to the store. A task names a URL, not a change: the copy
+ * becomes whatever the store holds now, so tasks can merge, repeat and come in any order.
+ */
+export class PageCopier implements Courier {
+  readonly feed = 'pages';
+  readonly concurrency = 4;
+  readonly #publisher: ContentPublisher;
+  readonly #host: PublishingHost;
+  /** Routes whose refusal has been logged. */
+  readonly #explained = new Set<string>();
+
+  constructor(publisher: ContentPublisher, host: PublishingHost) {
+    this.#publisher = publisher;
+    this.#host = host;
+  }
+
+  scope(): string | undefined {
+    const origin = this.#publisher.currentOrigin();
+    return origin && [origin, ...this.#publisher.serverHeaders].join(' ');
+  }
+
+  plan(tasks: readonly Task[]): Job[] {
+    const origin = this.#publisher.currentOrigin();
+    if (origin === undefined) return [];
+    return tasks.map((task): Job => {
+      const job = { tasks: [task], targets: [] };
+      if (isResync(task)) return { ...job, run: (context) => this.#resync(origin, context) };
+      const path = publicPathOf(task.value, origin);
+      if (path === undefined) {
+        debug('%s: %s is not a plain path on %s', this.#publisher.name, task.value, origin);
+        return { ...job, run: async () => [] };
+      }
+      return {
+        ...job,
+        targets: [task.value],
+        run: (context) =>
+          fromPublisher(
+            (signal) => this.#reconcile(task, path, { ...context, signal }),
+            context.signal,
+          ),
+      };
+    });
+  }
+
+  async #reconcile(task: Task, path: string, context: JobContext): Promise<Reminder[]> {
+    const info = await this.#current(task.value);
+    const page = info && (await fromStore(this.#host.store.get(info.key)));
+    const isWhole = page !== undefined && sameVersion(page.info, info);
+    const copy = isWhole ? toPublishedPage(page, path, this.#publisher.serverHeaders) : undefined;
+    const accepted = info && copy && this.#accepts(copy, info) ? copy : undefined;
+
+    context.signal.throwIfAborted();
+    try {
+      await this.#write(path, accepted, context.signal);
+    } finally {
+      // A write that was slow may have landed on top of a newer one, even if it was given up.
+      const unchanged = await this.#current(task.value).then(
+        (latest) => sameVersion(latest, info),
+        () => false,
+      );
+      if (!unchanged) await context.enqueue([pageTask(task.value)]);
+    }
+
+    if (!info) {
+      if (task.memo) void this.#host.refresh(task.memo as PageInfo);
+      return [];
+    }
+    if (!isWhole) return [{ task, dueAt: this.#host.clock.now() + LOOK_AGAIN_MS }];
+    if (!accepted || info.expiresAt === NEVER) return [];
+    // The entry becomes the copy's timer. When it is due the store may have forgotten the page.
+    const memo = info.regenerate ? { ...info, tags: [], headers: [] } : undefined;
+    return [{ task, dueAt: info.expiresAt, memo }];
+  }
+
+  async #write(path: string, copy: PublishedPage | undefined, signal: AbortSignal): Promise<void> {
+    if (!copy) return this.#publisher.withdraw(path, signal);
+    try {
+      await this.#publisher.publish(copy, signal);
+    } catch (error) {
+      // On a full disk the old copy can still go. If it cannot, the first error says why.
+      if (!signal.aborted && askedDelayMs(error) === undefined) {
+        await this.#publisher.withdraw(path, signal).catch(() => undefined);
+      }
+      throw error;
+    }
+  }
+
+  #accepts(copy: PublishedPage, { route, url }: PageInfo): boolean {
+    const reason = this.#publisher.refusal(copy);
+    if (reason === undefined) return true;
+    const publisher = this.#publisher.name;
+    const message = `Publisher "${publisher}" leaves ${url} to the app: ${reason}.`;
+    debug('%s', message);
+    if (!this.#explained.has(route)) this.#host.logger.warn({ publisher, route }, message);
+    this.#explained.add(route);
+    return false;
+  }
+
+  /** The page that the app would serve at this URL as a hit. */
+  async #current(url: string): Promise<PageInfo | undefined> {
+    let newest: PageInfo | undefined;
+    for await (const pages of this.#servable(fileTag(url))) {
+      for (const info of pages) {
+        if (info.url === url && info.renderedAt >= (newest?.renderedAt ?? 0)) newest = info;
+      }
+    }
+    return newest;
+  }
+
+  async *#servable(tag?: string): AsyncIterable<PageInfo[]> {
+    const host = this.#host;
+    let cursor: string | undefined;
+    do {
+      const listing = await fromStore(host.store.list({ tag, cursor, limit: STEP }));
+      cursor = listing.cursor;
+      yield listing.pages.filter(
+        (info) =>
+          info.reach === 'file' &&
+          info.version === host.version &&
+          info.expiresAt > host.clock.now() &&
+          !host.isWithheld(info),
+      );
+    } while (cursor !== undefined);
+  }
+
+  /** Writes a task for every copy and for every page. */
+  async #resync(origin: string, context: JobContext): Promise<Reminder[]> {
+    const paths = this.#publisher.paths(context.signal)[Symbol.asyncIterator]();
+    for (let more = true; more;) {
+      const tasks: OutboxTask[] = [];
+      await fromPublisher(async () => {
+        while (more && tasks.length < STEP) {
+          const next = await paths.next();
+          if (next.done) more = false;
+          else tasks.push(pageTask(urlOfPath(next.value, origin)));
+        }
+      }, context.signal);
+      await context.enqueue(tasks);
+    }
+    for await (const pages of this.#servable()) {
+      context.signal.throwIfAborted();
+      await context.enqueue(pages.map(({ url }) => pageTask(url)));
+    }
+    return [];
+  }
+}
