@@ -15,6 +15,7 @@ export function deferBodyError(ctx: Koa.Context, error: BodyError): void {
   (ctx.request as { body?: unknown }).body = {};
 }
 
+/** Why the body could not be read, if so. For authorization filters: no later stage runs then. */
 export function bodyErrorOf(ctx: Koa.Context): BodyError | undefined {
   return (ctx as Holder)[BODY_ERROR];
 }

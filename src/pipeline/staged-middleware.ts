@@ -47,3 +47,15 @@ export function stage<Middleware extends object, Options>(
 export function stagedUseOf(middleware: object): StagedUse | undefined {
   return uses.get(middleware);
 }
+
+const routeHeads = new WeakSet<object>();
+
+/** Notes the first middleware of a router layer that `useMvcServer` has registered. */
+export function markPipelineRoute(layerStack: readonly object[]): void {
+  if (layerStack[0]) routeHeads.add(layerStack[0]);
+}
+
+/** Whether a router layer, given by its middlewares, runs the pipeline. */
+export function isPipelineRoute(layerStack: readonly object[]): boolean {
+  return layerStack.some((middleware) => routeHeads.has(middleware));
+}

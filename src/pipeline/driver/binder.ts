@@ -1,0 +1,83 @@
+import type Koa from 'koa';
+import { type Action, BadRequestError, type ParamMetadata } from 'routing-controllers';
+import { ActionArguments } from '../action-arguments';
+import { validationMessages } from '../errors';
+import { andThen, type Eventually } from '../eventually';
+import type { Invocation } from '../invocation';
+import type { Executor } from './executor';
+import type { MvcDriver } from './mvc-driver';
+
+/** Binds one action's parameters. Invalid input goes to the model state; other errors are thrown. */
+export class Binder {
+  readonly #driver: MvcDriver;
+  readonly #executor: Executor;
+  readonly #params: readonly ParamMetadata[];
+  readonly #names: readonly (string | undefined)[];
+  readonly #uploads: readonly Koa.Middleware[];
+  readonly #rawBody: boolean;
+
+  /** With `rawBody`, `@Body()` is left as it was parsed, for a filter to check and replace. */
+  constructor(
+    driver: MvcDriver,
+    executor: Executor,
+    params: readonly ParamMetadata[],
+    rawBody: boolean,
+  ) {
+    this.#driver = driver;
+    this.#executor = executor;
+    this.#params = params;
+    this.#names = params.map(({ name, type }) => name ?? (type === 'body' ? type : undefined));
+    this.#uploads = params
+      .filter(({ type }) => type === 'file' || type === 'files')
+      .map((param) => driver.uploadReader(param));
+    this.#rawBody = rawBody;
+  }
+
+  bind(call: Invocation, action: Action): Eventually<ActionArguments> {
+    if (this.#uploads.length === 0) return this.#bindAll(call, action);
+    return andThen(this.#readUploads(call.ctx), () => this.#bindAll(call, action));
+  }
+
+  async #readUploads(ctx: Koa.Context): Promise<void> {
+    for (const read of this.#uploads) await read(ctx, () => Promise.resolve());
+  }
+
+  #bindAll(call: Invocation, action: Action): Eventually<ActionArguments> {
+    const values = this.#params.map((param) => this.#bindOne(call, action, param));
+    if (!values.some((value) => value instanceof Promise))
+      return new ActionArguments(this.#names, values);
+    return Promise.all(values).then((bound) => new ActionArguments(this.#names, bound));
+  }
+
+  #bindOne(call: Invocation, action: Action, param: ParamMetadata): unknown {
+    if (param.type === 'context') return call.ctx;
+    if (param.type === 'body' && this.#rawBody)
+      return this.#driver.getParamFromRequest(action, param);
+    if (
+      param.type === 'param' &&
+      param.targetName === 'string' &&
+      !param.transform &&
+      !param.isArray
+    ) {
+      // The commonest parameter needs no conversion, and so no promise.
+      const text: unknown = this.#driver.getParamFromRequest(action, param);
+      if (text) return text;
+    }
+    return this.#executor.bind(action, param).catch((error: unknown) => {
+      if (!(error instanceof BadRequestError)) throw error;
+      return recordInvalid(call, param, error);
+    });
+  }
+}
+
+/** Returns the argument: the object that broke its rules, so that a form can show it again. */
+function recordInvalid(call: Invocation, param: ParamMetadata, error: BadRequestError): unknown {
+  const prefix = param.name ? `${param.name}.` : '';
+  const fields = validationMessages(error).map(([path, list]) => [prefix + path, list] as const);
+  if (fields.length === 0) fields.push([param.name ?? param.type, [error.message]]);
+  for (const [field, messages] of fields) {
+    (call.bindingErrors ??= new Map()).set(field, error);
+    for (const message of messages) call.modelState.addError(field, message);
+  }
+  return (error as { errors?: { target?: unknown }[] }).errors?.[0]?.target;
+}

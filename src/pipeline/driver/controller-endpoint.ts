@@ -1,0 +1,124 @@
+import { type Action, type ActionMetadata } from 'routing-controllers';
+import { StillpageError } from '../../common/errors';
+import type { ActionArguments } from '../action-arguments';
+import { andThen, type Eventually } from '../eventually';
+import { executeResult, isModel, type Output, sendFormatted } from '../execute-result';
+import type { ActionDescriptor } from '../filter';
+import { type Class, type Recipe, recipeOf } from '../injection';
+import type { Endpoint, Invocation } from '../invocation';
+import { isRequestScoped, needsScope } from '../request-scope';
+import { explain } from '../resolve-filter';
+import { ActionResult, toResult } from '../results';
+import { Binder } from './binder';
+import type { Executor } from './executor';
+import type { MvcDriver } from './mvc-driver';
+import { actionOf } from './request-action';
+
+/** A controller's action, as the pipeline sees it. */
+export class ControllerEndpoint implements Endpoint, Output {
+  readonly action: ActionDescriptor;
+  readonly development: boolean;
+  readonly view: string | undefined;
+  readonly #driver: MvcDriver;
+  readonly #metadata: ActionMetadata;
+  readonly #executor: Executor;
+  readonly #binder: Binder;
+  /** Set for a controller that has to be built for each request. */
+  readonly #recipe: Recipe | undefined;
+
+  constructor(
+    driver: MvcDriver,
+    action: ActionDescriptor,
+    metadata: ActionMetadata,
+    executor: Executor,
+    rawBody: boolean,
+  ) {
+    this.action = action;
+    this.development = driver.developmentMode;
+    this.view = metadata.renderedTemplate;
+    this.#driver = driver;
+    this.#metadata = metadata;
+    this.#executor = executor;
+    this.#binder = new Binder(driver, executor, metadata.params, rawBody);
+    this.#recipe = perRequestRecipe(metadata.target as Class, action);
+  }
+
+  currentUser({ ctx }: Invocation): unknown {
+    return this.#driver.currentUserChecker?.(actionOf(ctx));
+  }
+
+  createController(call: Invocation): object {
+    if (this.#recipe) return call.scope.build(this.#recipe);
+    return this.#metadata.controllerMetadata.getInstance(actionOf(call.ctx)) as object;
+  }
+
+  bind(call: Invocation): Eventually<ActionArguments> {
+    return this.#binder.bind(call, actionOf(call.ctx));
+  }
+
+  invoke({ ctx }: Invocation, controller: object, args: ActionArguments): Eventually<ActionResult> {
+    const metadata = this.#metadata;
+    const action = actionOf(ctx);
+    const values = [...((metadata.appendParams?.(action) ?? []) as unknown[]), ...args];
+    const method = Reflect.get(controller, metadata.method) as (...values: unknown[]) => unknown;
+    const returned: unknown = metadata.methodOverride
+      ? metadata.methodOverride(metadata, action, values)
+      : method.apply(controller, values);
+    return andThen(returned, (value) => {
+      if (value instanceof ActionResult) ctx.set(metadata.headers);
+      return toResult(value);
+    });
+  }
+
+  execute(call: Invocation, result: ActionResult): unknown {
+    return executeResult(call, result, this);
+  }
+
+  toPlain({ ctx }: Invocation, value: unknown): unknown {
+    return this.#driver.toPlain(value, this.#metadata, actionOf(ctx));
+  }
+
+  sendError({ ctx }: Invocation, error: unknown): unknown {
+    return this.#driver.handleError(error, this.#metadata, actionOf(ctx));
+  }
+
+  sendReturned(call: Invocation, returned: unknown): unknown {
+    const action = actionOf(call.ctx);
+    if (!this.#executor.intercepts) return this.#send(call, action, returned);
+    return this.#executor
+      .intercept(action, returned)
+      .then((value) =>
+        value instanceof ActionResult && value.kind !== 'returned'
+          ? this.execute(call, value)
+          : this.#send(call, action, value),
+      );
+  }
+
+  #send(call: Invocation, action: Action, value: unknown): unknown {
+    const { ctx, format } = call;
+    const metadata = this.#metadata;
+    if (!format || metadata.redirect || (!format.formatter && this.view)) {
+      return this.#driver.send(value, metadata, action);
+    }
+    if (!isModel(ctx, value)) {
+      const viewless = Object.assign(Object.create(metadata) as ActionMetadata, {
+        renderedTemplate: '',
+      });
+      return this.#driver.send(value, viewless, action);
+    }
+    ctx.set(metadata.headers);
+    return sendFormatted(ctx, format, this.toPlain(call, value)).then(() => {
+      if (metadata.successHttpCode) ctx.status = metadata.successHttpCode;
+    });
+  }
+}
+
+function perRequestRecipe(type: Class, action: ActionDescriptor): Recipe | undefined {
+  try {
+    return needsScope(type) || isRequestScoped(type) ? recipeOf(type) : undefined;
+  } catch (cause) {
+    throw new StillpageError('STILLPAGE_BAD_OPTION', `${action.displayName}: ${explain(cause)}`, {
+      cause,
+    });
+  }
+}

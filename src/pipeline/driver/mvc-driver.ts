@@ -1,0 +1,158 @@
+import type Koa from 'koa';
+import {
+  type Action,
+  type ActionMetadata,
+  KoaDriver,
+  type ParamMetadata,
+} from 'routing-controllers';
+import { areaOf } from '../area';
+import { blankError, headersOf, isExposed, logError, problemOf, statusOf } from '../errors';
+import type { ActionDescriptor, Filter } from '../filter';
+import { planned } from '../filter-plan';
+import { authorized } from '../filters/authorized';
+import { autoValidate } from '../filters/auto-validate';
+import { listFormats } from '../formats';
+import { Invocation } from '../invocation';
+import type { MvcOptions } from '../options';
+import { sendProblem } from '../problem';
+import { resolveFilter, toAttachment } from '../resolve-filter';
+import { routeFilters, type Server } from '../route-filters';
+import { markPipelineRoute } from '../staged-middleware';
+import { deferringErrors } from './body-parser';
+import { ControllerEndpoint } from './controller-endpoint';
+import { Executor } from './executor';
+import { withInherited } from './inherit';
+import { actionOf } from './request-action';
+import { serve } from './serve';
+
+/** The little that is used of @koa/router and @koa/multer, which KoaDriver leaves untyped. */
+interface Router {
+  stack: { stack: object[] }[];
+  match(path: string, method: string): { route: boolean };
+}
+type Multer = (options: unknown) => Record<'single' | 'array', (field: string) => Koa.Middleware>;
+
+/** routing-controllers' Koa driver, with the pipeline where it would run the action. */
+export class MvcDriver extends KoaDriver {
+  declare router: Router;
+  readonly #options: MvcOptions;
+  #server!: Server;
+
+  constructor(app: Koa, options: MvcOptions) {
+    super(app);
+    this.#options = options;
+  }
+
+  /** Runs once controllers given by glob have been imported, and so their services registered. */
+  override initialize(): void {
+    const { filters = [], formatters, problemDetails = false } = this.#options;
+    const app = this.koa as Koa;
+    const globalFilters = [
+      ...(this.#options.autoValidate === false ? [] : [planned(autoValidate(problemDetails))]),
+      ...filters.map((filter) => resolveFilter(toAttachment(filter), 'useMvcServer "filters"')),
+    ];
+    this.#server = { app, globalFilters, formats: listFormats(formatters) };
+
+    const parserAt = app.middleware.length;
+    super.initialize();
+    app.middleware[parserAt] = deferringErrors(
+      app.middleware[parserAt] as Koa.Middleware,
+      (ctx) => this.router.match(ctx.path, ctx.method).route,
+    );
+  }
+
+  override registerAction(found: ActionMetadata, execute: (action: Action) => unknown): void {
+    const metadata = withInherited(found, this.#options);
+    const action = describe(metadata);
+    const authorizer = metadata.isAuthorizedUsed ? this.#authorizer(metadata, action) : undefined;
+    const { plan, plainUses, validatesBody } = routeFilters(
+      this.#server,
+      action,
+      metadata,
+      authorizer,
+    );
+    const executor = new Executor(found, execute, metadata);
+    const endpoint = new ControllerEndpoint(this, action, metadata, executor, validatesBody);
+    const host = (ctx: Koa.Context, error: unknown): Promise<void> =>
+      this.handleError(error, metadata, actionOf(ctx));
+
+    // Authorization and uploads are the pipeline's; KoaDriver keeps the path and plain middlewares.
+    const { type, fullRoute } = metadata;
+    const route = { type, fullRoute, uses: plainUses, controllerMetadata: { uses: [] } };
+    super.registerAction(route as unknown as ActionMetadata, ({ context, next }) =>
+      serve(new Invocation(context as Koa.Context, endpoint, plan), next as Koa.Next, host),
+    );
+    markPipelineRoute(this.router.stack.at(-1)?.stack ?? []);
+  }
+
+  /** Only an `Executor` gets here, for its value. */
+  override handleSuccess(value: unknown): unknown {
+    return value;
+  }
+
+  /** Writes what an action returned, as its decorators say. */
+  send(value: unknown, metadata: ActionMetadata, action: Action): unknown {
+    return super.handleSuccess(value, metadata, action);
+  }
+
+  toPlain(value: unknown, metadata: ActionMetadata, action: Action): unknown {
+    return this.transformResult(value, metadata, action);
+  }
+
+  override async handleError(
+    error: unknown,
+    metadata: ActionMetadata | undefined,
+    action: Action,
+  ): Promise<void> {
+    if (Executor.carries(metadata) || !this.isDefaultErrorHandlingEnabled) throw error;
+    const ctx = action.context as Koa.Context;
+    const status = statusOf(error);
+    const exposed = isExposed(error, this.developmentMode);
+    if (!exposed || ctx.headerSent) logError(ctx, error);
+    // A view that failed has left its type, and the error's text must not pass for HTML.
+    ctx.remove('Content-Type');
+    ctx.set(headersOf(error));
+    if (this.#options.problemDetails)
+      return sendProblem(ctx, problemOf(error, this.developmentMode));
+    await super.handleError(
+      exposed ? (error ?? blankError(status)) : this.#standIn(error),
+      metadata,
+      action,
+    );
+    ctx.status = status;
+  }
+
+  uploadReader({ type, name, extraOptions }: ParamMetadata): Koa.Middleware {
+    const multer = (this as unknown as { loadMulter(): Multer }).loadMulter();
+    return multer(extraOptions)[type === 'file' ? 'single' : 'array'](name);
+  }
+
+  /** What `errorOverridingMap` says of an error is meant for the client, so the name is kept for it. */
+  #standIn(error: unknown): Error {
+    const blank = blankError(statusOf(error));
+    const { name, constructor } = Object(error) as Error;
+    const known = name && name !== 'Error' ? name : constructor?.name;
+    if (Object.hasOwn(this.errorOverridingMap ?? {}, known)) blank.name = known;
+    return blank;
+  }
+
+  #authorizer({ authorizedRoles }: ActionMetadata, { displayName }: ActionDescriptor): Filter {
+    return authorized(authorizedRoles, (ctx) => {
+      if (this.authorizationChecker)
+        return this.authorizationChecker(actionOf(ctx), authorizedRoles);
+      throw new Error(
+        `${displayName} is @Authorized. Pass "authorizationChecker" to useMvcServer.`,
+      );
+    });
+  }
+}
+
+function describe({ target, method }: ActionMetadata): ActionDescriptor {
+  const displayName = `${target.name}.${method}`;
+  return Object.freeze({
+    area: areaOf(target),
+    controller: target.name,
+    name: method,
+    displayName,
+  });
+}

@@ -1,0 +1,33 @@
+import type Koa from 'koa';
+import type { Invocation } from '../invocation';
+import type { RequestScope } from '../request-scope';
+import { runPipeline } from '../stages';
+
+/** Runs the pipeline, then the rest of the Koa chain, and sees to it that services are released. */
+export async function serve(
+  call: Invocation,
+  next: Koa.Next,
+  host: (ctx: Koa.Context, error: unknown) => Promise<void>,
+): Promise<void> {
+  try {
+    const running = runPipeline(call);
+    if (running instanceof Promise) await running;
+    if (!call.failed) await next();
+  } catch (error) {
+    await host(call.ctx, error);
+  } finally {
+    if (call.usedScope) releaseWhenSent(call.ctx, call.usedScope);
+  }
+}
+
+/** A streamed body may still be reading from a service when the pipeline has returned. */
+function releaseWhenSent({ req: { socket }, res }: Koa.Context, scope: RequestScope): void {
+  if (res.writableFinished || res.destroyed || socket.destroyed) return void scope.release();
+  const release = (): void => {
+    socket.removeListener('close', release);
+    void scope.release();
+  };
+  res.once('finish', release).once('close', release);
+  // A response that is queued behind another on its connection hears nothing of a hang-up.
+  if (!res.socket) socket.once('close', release);
+}

@@ -1,0 +1,89 @@
+import {
+  Container,
+  type ContainerInstance,
+  type Handler,
+  type ServiceIdentifier,
+  type ServiceMetadata,
+} from 'typedi';
+
+export type Class<T = object> = new (...args: never[]) => T;
+
+type Resolve = (container: ContainerInstance) => unknown;
+
+/** How typedi would build a class. An undefined parameter is one that it cannot fill. */
+export interface Recipe {
+  readonly type: Class;
+  readonly parameters: readonly (Resolve | undefined)[];
+  readonly properties: readonly (readonly [name: string, resolve: Resolve])[];
+}
+
+/** What TypeScript records for primitives, interfaces, arrays and functions. */
+const NOT_SERVICES: unknown[] = [undefined, Object, String, Number, Boolean, Array, Function];
+
+/** typedi cannot mix given arguments with injected ones, nor build an unregistered class. */
+export function recipeOf(type: Class): Recipe {
+  const types = (Reflect.getMetadata('design:paramtypes', type) ?? []) as ServiceIdentifier[];
+  const owner = constructorOwnerOf(type);
+  const parameters = types.map((id, index): Resolve | undefined => {
+    const injected = Container.handlers.find((it) => it.object === owner && it.index === index);
+    if (injected) return injected.value;
+    return NOT_SERVICES.includes(id) ? undefined : (container) => container.get(id);
+  });
+  const properties = Container.handlers
+    .filter((handler) => injectsPropertyOf(type, handler))
+    .map(({ propertyName = '', value }) => [propertyName, value] as const);
+  return { type, parameters, properties };
+}
+
+function constructorOwnerOf(type: object): object | null {
+  const base = Object.getPrototypeOf(type) as object | null;
+  return !base || Reflect.hasOwnMetadata('design:paramtypes', type)
+    ? type
+    : constructorOwnerOf(base);
+}
+
+function injectsPropertyOf(type: Class, { object, index }: Handler): boolean {
+  const prototype = type.prototype as object;
+  const inherited = object === prototype || Object.prototype.isPrototypeOf.call(object, prototype);
+  return index === undefined && inherited;
+}
+
+export function construct(
+  { type, parameters }: Recipe,
+  container: ContainerInstance,
+  given: readonly unknown[] = [],
+): object {
+  const injected = parameters.slice(given.length).map((resolve) => resolve?.(container));
+  return Reflect.construct(type, [...given, ...injected]) as object;
+}
+
+export function injectProperties<T extends object>(
+  { properties }: Recipe,
+  container: ContainerInstance,
+  instance: T,
+): T {
+  for (const [name, resolve] of properties) Reflect.set(instance, name, resolve(container));
+  return instance;
+}
+
+/** The services that a class asks for, found without building any. */
+export function dependenciesOf({ parameters, properties }: Recipe, given = 0): ServiceIdentifier[] {
+  const ids: ServiceIdentifier[] = [];
+  const recorder = { get: (id: ServiceIdentifier) => void ids.push(id), getMany: () => [] };
+  for (const resolve of [...parameters.slice(given), ...properties.map(([, it]) => it)]) {
+    try {
+      resolve?.(recorder as unknown as ContainerInstance);
+    } catch {
+      // A custom handler that needs the real container will report for itself when it has one.
+    }
+  }
+  return ids;
+}
+
+/** typedi 0.10 has no public way to ask for a service's lifetime. */
+export function registrationOf(id: ServiceIdentifier): ServiceMetadata | undefined {
+  const container = Container.of() as unknown as {
+    findService(id: ServiceIdentifier): ServiceMetadata | undefined;
+  };
+  return container.findService(id);
+}
