@@ -1,0 +1,4 @@
+export {
+  RedisPageStore,
+  type RedisPageStoreOptions,
+} from './services/stores/redis/redis-page-store';

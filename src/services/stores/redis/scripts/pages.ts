@@ -1,0 +1,107 @@
+import { ENTRIES } from './entries';
+import { essential, script } from './script';
+
+/** Sweeps remove pages. Redis's own expiry, an hour later, is for when no node is left to sweep. */
+const EXPIRY_SLACK_MS = 3_600_000;
+
+/** Gives nothing; or the page's stamp, if the caller holds that; or the stamp and the page. */
+export const GET = essential(
+  ENTRIES,
+  `
+local id, heldStamp = ...
+local e = loadEntry(id)
+if not usable(e) then return end
+if redis.call('EXISTS', pageKey(id)) == 0 then return remove(id, e) end
+local stamp = place(epoch, e.serial) .. e.staleAt
+if stamp == heldStamp then return { stamp } end
+return { stamp, { e.staleAt, unpack(redis.call('HMGET', pageKey(id), 'info', 'body', 'gzip', 'br')) } }`,
+);
+
+/** Gives `purged`, `again` while it is still making room, or `stored` and the page's stamp. */
+export const PUT = script(
+  ENTRIES,
+  `
+local id, sinceEpoch, since, maxBytes, bytes, tags, expiresAt, keepUntil, task = ...
+since, bytes = tonumber(since), tonumber(bytes)
+if sinceEpoch ~= epoch or since > count then return { 'purged' } end
+if since < count then
+  if since < tonumber(redis.call('HGET', STATE, 'floor')) then return { 'purged' } end
+  for _, tag in ipairs(tagsOf(tags)) do
+    if tonumber(redis.call('ZSCORE', MARKS, tag) or 0) > since then return { 'purged' } end
+  end
+end
+
+-- A Redis that is out of memory refuses the first write or none, so nothing is left half done.
+local serial = redis.call('HINCRBY', STATE, 'serial', 1)
+local old = loadEntry(id)
+if old then remove(id, old) end
+if not makeRoom(bytes, tonumber(maxBytes)) then return { 'again' } end
+
+local e = { serial = serial, tags = tags, bytes = bytes, expiresAt = tonumber(expiresAt),
+  keepUntil = tonumber(keepUntil), staleAt = '', task = task }
+local life = math.min(math.max(e.keepUntil - now, 0) + ${EXPIRY_SLACK_MS}, 1e13)
+redis.call('UNLINK', pageKey(id))
+redis.call('HSET', pageKey(id), select(10, ...))
+redis.call('PEXPIRE', pageKey(id), string.format('%.0f', life))
+saveEntry(id, e)
+for _, tag in ipairs(tagsOf(tags)) do redis.call('ZADD', TAGS, 0, place(tag, serial) .. id) end
+redis.call('HINCRBY', STATE, 'bytes', bytes)
+feed('pages', task)
+dropOrphans()
+return { 'stored', place(epoch, serial) }`,
+);
+
+export const ADD_ENCODING = script(
+  ENTRIES,
+  `
+local id, digest, encoding, bytes, maxBytes = ...
+maxBytes = tonumber(maxBytes)
+local key, e = pageKey(id), loadEntry(id)
+if not e or redis.call('HGET', key, 'digest') ~= digest then return end
+if redis.call('HEXISTS', key, encoding) == 1 or e.bytes + #bytes > maxBytes then return end
+-- Refused here, before anything has changed, if Redis is out of memory.
+redis.call('HINCRBY', STATE, 'bytes', 0)
+if not makeRoom(#bytes, maxBytes) or redis.call('HEXISTS', ENTRIES, id) == 0 then return end
+redis.call('HSET', key, encoding, bytes)
+redis.call('HINCRBY', STATE, 'bytes', #bytes)
+e.bytes = e.bytes + #bytes
+saveEntry(id, e)`,
+);
+
+/** Gives the next cursor, or '' at the end, and for each page its info and `staleAt`. */
+export const LIST = essential(
+  ENTRIES,
+  `
+local tag, cursor, limit = ...
+limit = math.min(tonumber(limit), 100)
+local pages, members = {}, membersOf(tag, limit + 1, tag .. cursor)
+for i, member in ipairs(members) do
+  if i > limit or budget <= 0 then return { string.sub(members[i - 1], #tag + 1), pages } end
+  local e = loadEntry(idOf(member))
+  local info = usable(e) and redis.call('HGET', pageKey(idOf(member)), 'info')
+  if info then table.insert(pages, { info, e.staleAt }) end
+end
+return { '', pages }`,
+);
+
+/** Gives 1 if more may be left. */
+export const SWEEP = essential(
+  ENTRIES,
+  `
+for id, queue in pairs(allQueues()) do
+  if queue.keepUntil < now then
+    redis.call('HDEL', SUBSCRIPTIONS, id)
+    redis.call('UNLINK', queueKeys(id))
+  end
+end
+while budget > 0 do
+  local id = redis.call('ZRANGEBYSCORE', EXPIRY, '-inf', nowText, 'LIMIT', 0, 1)[1]
+  if not id then return dropOrphans() and 1 or 0 end
+  remove(id, loadEntry(id))
+end
+return 1`,
+);
+
+export const USAGE = essential(
+  `return { redis.call('HLEN', ENTRIES) - 1, redis.call('HGET', STATE, 'bytes') }`,
+);

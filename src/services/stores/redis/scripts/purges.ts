@@ -1,0 +1,91 @@
+import { ENTRIES } from './entries';
+import { essential } from './script';
+
+/** A render that overlaps purges of more tags than this is not stored. */
+export const MAX_MARKS = 10_000;
+export const MAX_LOG = 1000;
+
+/** Every answer carries the clock, so this needs no body. */
+export const MARK = essential();
+
+/**
+ * MARKS keeps overlapping renders out, and may forget. UNREAPED outdates the stored pages, by the
+ * last serial number that each purge covers, and forgets a tag only when its pages are dealt with.
+ */
+export const PURGE = essential(
+  ENTRIES,
+  `
+local tags, kind, logEntry, tasks = ...
+redis.call('RPUSH', LOG, nextChain(chainAt(count)) .. logEntry)
+redis.call('LTRIM', LOG, -${MAX_LOG}, -1)
+count, purgedAt = count + 1, nowText
+redis.call('HSET', STATE, 'count', count, 'purgedAt', purgedAt)
+
+local serial = tonumber(redis.call('HGET', STATE, 'serial'))
+for _, tag in ipairs(tagsOf(tags)) do
+  redis.call('ZADD', MARKS, count, tag)
+  if #membersOf(tag, 1) > 0 then
+    local purge = unreaped(tag) or { hard = 0, soft = 0 }
+    if kind == 'hard' then
+      purge = { hard = serial, soft = 0 }
+    else
+      if purge.soft == 0 then purge.firstSoft, purge.firstSoftAt = serial, nowText end
+      purge.soft, purge.softAt = serial, nowText
+    end
+    redis.call('HSET', UNREAPED, tag, cmsgpack.pack(purge))
+  end
+end
+
+local excess = redis.call('ZCARD', MARKS) - 1 - ${MAX_MARKS}
+if excess > 0 then
+  local last = redis.call('ZRANGE', MARKS, excess - 1, excess - 1, 'WITHSCORES')
+  redis.call('HSET', STATE, 'floor', last[2])
+  redis.call('ZREMRANGEBYRANK', MARKS, 0, excess - 1)
+end
+feed('purges', tasks)`,
+);
+
+/** One step. Gives how many of the tags it finished, and each page's info and `staleAt`. */
+export const REAP = essential(
+  ENTRIES,
+  `
+local tags, pages = tagsOf((...)), {}
+
+local function reap(id)
+  local e = loadEntry(id)
+  local staleAt, info = e.staleAt, redis.call('HGET', pageKey(id), 'info')
+  if not info or not survives(e) then
+    remove(id, e)
+  elseif e.staleAt ~= staleAt then
+    saveEntry(id, e)
+    feed('pages', e.task)
+  else
+    return
+  end
+  if info then table.insert(pages, { info, e.staleAt }) end
+end
+
+for i, tag in ipairs(tags) do
+  local purge = unreaped(tag)
+  while purge do
+    if budget <= 0 then
+      if #membersOf(tag, 1) > 0 then redis.call('HSET', UNREAPED, tag, cmsgpack.pack(purge)) end
+      return { i - 1, pages }
+    end
+    local member = membersOf(tag, 1, purge.cursor, math.max(purge.hard, purge.soft))[1]
+    if not member then
+      redis.call('HDEL', UNREAPED, tag)
+      break
+    end
+    reap(idOf(member))
+    purge.cursor = member
+  end
+end
+return { #tags, pages }`,
+);
+
+/** Gives the next cursor, or '0' at the end, and some tags that have pages left to reap. */
+export const UNREAPED_TAGS = essential(`
+local found, tags = redis.call('HSCAN', UNREAPED, ..., 'COUNT', 100), {}
+for i = 1, #found[2], 2 do table.insert(tags, found[2][i]) end
+return { found[1], table.concat(tags) }`);

@@ -1,0 +1,20 @@
+import { RedisPageStore, RedisPageStoreOptions } from '../../src/redis';
+import { START } from '../../src/testing/store-contract/fixture';
+import { onCleanup } from '../helpers/cleanup';
+import { recordingLogger } from '../helpers/logger';
+import { eventually } from '../helpers/timing';
+
+export * from '../../src/testing/store-contract/fixture';
+
+export const tagged = { tags: ['t'] };
+
+export function storeOn(client: any, options: Partial<RedisPageStoreOptions> = {}) {
+  const store = new RedisPageStore({ client, ...options });
+  const logger = recordingLogger();
+  store.attach({ clock: { now: () => START }, logger });
+  onCleanup(() => store.close());
+  return Object.assign(store, { logged: logger.lines });
+}
+
+/** Waits until the store's client has a working connection. */
+export const reachable = (store: RedisPageStore) => eventually(() => store.mark());
