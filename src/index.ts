@@ -7,3 +7,5 @@ export * from './middlewares/checks';
 export * from './pipeline';
 export * from './services';
 export * from './services/publishing';
+export { PurgePages, type PurgePagesOptions } from './middlewares/purge-pages';
+export { StaticPage } from './middlewares/static-page';

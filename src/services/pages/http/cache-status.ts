@@ -1,0 +1,12 @@
+/** The values of `Cache-Status` (RFC 9211). */
+export const CacheStatus = {
+  hit: 'stillpage; hit',
+  stale: (ttlMs: number): string =>
+    `stillpage; hit; ttl=${Math.min(-1, Math.floor(ttlMs / 1000))}; detail=stale`,
+  staleIfError: (status: number): string =>
+    `stillpage; fwd=stale; fwd-status=${status}; detail=stale-if-error`,
+  bypass: (reason: string): string => `stillpage; fwd=bypass; detail=${reason}`,
+  /** @param outcome `stored`, `collapsed`, or `detail=` and why it was not stored */
+  forwarded: (hadStale: boolean, outcome: string): string =>
+    `stillpage; fwd=${hadStale ? 'stale' : 'uri-miss'}; ${outcome}`,
+} as const;

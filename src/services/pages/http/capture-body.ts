@@ -1,0 +1,80 @@
+import { finished, Readable, Stream } from 'node:stream';
+import type { Context } from 'koa';
+
+export interface Limits {
+  readonly maxPageBytes: number;
+  readonly maxWaitMs: number;
+}
+
+/**
+ * The response's whole body, in memory of its own, or the reason why it is no page. In that case
+ * the response is left able to send all of it.
+ */
+export async function captureBody(ctx: Context, limits: Limits): Promise<Buffer | string> {
+  const { body } = ctx;
+  if (body === undefined || body === null) return 'empty';
+  if (ctx.type === 'text/event-stream') return 'event-stream';
+  const stream = streamOf(body);
+  if (stream) {
+    if (Number(ctx.res.getHeader('content-length')) > limits.maxPageBytes) return 'too-large';
+    const read = await readStream(stream, limits);
+    if (read.reason) ctx.body = Readable.from(resume(read.chunks, stream), { objectMode: false });
+    else ctx.body = Buffer.concat(read.chunks);
+    return read.reason ?? ownCopy(ctx.body as Buffer);
+  }
+  const data = typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body);
+  return Buffer.byteLength(data) > limits.maxPageBytes ? 'too-large' : ownCopy(data);
+}
+
+/** A small `Buffer` is a slice of a pool that it would keep alive, and the app may reuse its own. */
+export function ownCopy(data: string | Buffer): Buffer {
+  const copy = Buffer.allocUnsafeSlow(Buffer.byteLength(data));
+  if (typeof data === 'string') copy.write(data);
+  else data.copy(copy);
+  return copy;
+}
+
+/** Every kind of streamed body that Koa sends. */
+function streamOf(body: unknown): Readable | undefined {
+  if (body instanceof Blob) return Readable.from(body.stream());
+  if (body instanceof ReadableStream) return Readable.from(body);
+  if (body instanceof Response) return Readable.from(body.body ?? []);
+  const { pipe, read } = body as Partial<Readable>;
+  if (typeof pipe === 'function' && typeof read === 'function') return body as Readable;
+  return body instanceof Stream ? new Readable().wrap(body as Readable) : undefined;
+}
+
+function readStream(
+  stream: Readable,
+  limits: Limits,
+): Promise<{ chunks: Buffer[]; reason?: string }> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    const stop = (reason?: string): void => {
+      clearTimeout(timer);
+      stream.off('data', collect).pause();
+      resolve({ chunks, reason });
+    };
+    const collect = (chunk: string | Uint8Array): void => {
+      if (typeof chunk !== 'string' && !ArrayBuffer.isView(chunk)) {
+        stream.destroy(new TypeError('A response stream must give strings or bytes.'));
+        return;
+      }
+      chunks.push(Buffer.from(chunk));
+      size += Buffer.byteLength(chunk);
+      if (size > limits.maxPageBytes) stop('too-large');
+    };
+    const timer = setTimeout(stop, limits.maxWaitMs, 'slow-stream');
+    finished(stream, { writable: false }, (error) => {
+      if (error) reject(error);
+      stop();
+    });
+    stream.on('data', collect).resume();
+  });
+}
+
+async function* resume(chunks: Buffer[], rest: Readable): AsyncIterable<unknown> {
+  yield* chunks;
+  yield* rest;
+}

@@ -1,0 +1,61 @@
+import type { Context } from 'koa';
+import { countedQuery, splitUrl, type PageId } from '../page-key';
+import type { PageRoute } from '../page-route';
+import type { Settings } from '../settings';
+import { countedCookies } from '../sharing-rules';
+
+/** The cache answers these itself. A render that saw them would give less than the whole page. */
+const ANSWERED_HERE = [
+  'accept-encoding',
+  'if-none-match',
+  'if-modified-since',
+  'if-range',
+  'range',
+];
+
+/** Where Koa keeps the URL besides `req.url`. */
+interface UrlCopies {
+  originalUrl: string;
+  memoizedURL?: URL;
+}
+
+/**
+ * Shows the render a plain GET without the query parameters and cookies that are not in the key,
+ * so that they cannot end up in a shared page. Returns the function that puts them back.
+ */
+export function hideInputs(
+  ctx: Context,
+  route: PageRoute,
+  id: PageId,
+  settings: Settings,
+): () => void {
+  const { req, originalUrl } = ctx;
+  const { method, url = '', headers } = req;
+  const request = ctx.request as UrlCopies;
+  const setUrls = (routed: string, original: string): void => {
+    req.url = routed;
+    ctx.originalUrl = request.originalUrl = original;
+    request.memoizedURL = undefined;
+  };
+  const [routedPath, search] = splitUrl(url);
+  setUrls(withQuery(routedPath, countedQuery(search, route)), withQuery(id.path, id.query));
+  req.method = 'GET';
+
+  const hidden = [...ANSWERED_HERE, 'cookie']
+    .filter((name) => headers[name] !== undefined && !route.keyedHeaders.includes(name))
+    .map((name) => [name, headers[name]] as const);
+  // A shared page's action may need the visitor's session to fetch its data.
+  const session = route.shared && countedCookies(headers.cookie ?? '', settings);
+  for (const [name] of hidden) delete headers[name];
+  if (session) headers.cookie ??= session;
+
+  return () => {
+    setUrls(url, originalUrl);
+    req.method = method;
+    for (const [name, value] of hidden) headers[name] = value;
+  };
+}
+
+export function withQuery(path: string, query: string): string {
+  return query === '' ? path : `${path}?${query}`;
+}

@@ -1,0 +1,50 @@
+import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
+import type { PageInfo } from '../../stores/page';
+
+/** Headers by lower-case name, each with the name as it was spelled. */
+export type HeaderSnapshot = Map<string, readonly [name: string, value: string | string[]]>;
+
+/** These describe one message or one connection, or the cache writes them itself. */
+const NOT_REPLAYED = new Set(
+  `accept-ranges age cache-status connection content-encoding content-length content-type date etag
+  keep-alive last-modified trailer transfer-encoding upgrade vary`.split(/\s+/),
+);
+
+export function snapshotHeaders(res: ServerResponse): HeaderSnapshot {
+  const names = (res as { getRawHeaderNames?(): string[] }).getRawHeaderNames?.();
+  const copy = (value?: OutgoingHttpHeader) => (Array.isArray(value) ? [...value] : String(value));
+  return new Map(
+    (names ?? res.getHeaderNames()).map((n) => [n.toLowerCase(), [n, copy(res.getHeader(n))]]),
+  );
+}
+
+export function restoreHeaders(res: ServerResponse, snapshot: HeaderSnapshot): void {
+  for (const name of res.getHeaderNames()) if (!snapshot.has(name)) res.removeHeader(name);
+  for (const [name, value] of snapshot.values()) res.setHeader(name, value);
+}
+
+/**
+ * What the render did to the headers. A string was set. A list was appended, so that a value from
+ * outside the cache is not replayed with it. An empty list means that the header was removed.
+ */
+export function headerChanges(before: HeaderSnapshot, after: HeaderSnapshot): PageInfo['headers'] {
+  const changes: [string, string | string[]][] = [];
+  for (const [key, [name]] of new Map([...before, ...after])) {
+    const [old = [], now = []] = [before, after].map((all) => [all.get(key)?.[1] ?? []].flat());
+    const appended = old.every((value, i) => value === now[i]);
+    if (NOT_REPLAYED.has(key) || (appended && now.length === old.length)) continue;
+    const value = after.get(key)?.[1];
+    if (typeof value === 'string') changes.push([name, value]);
+    else if (appended) changes.push([name, now.slice(old.length)]);
+    else changes.push([name, []], ...(now.length > 0 ? [[name, now] as [string, string[]]] : []));
+  }
+  return changes;
+}
+
+export function replayHeaders(res: ServerResponse, changes: PageInfo['headers']): void {
+  for (const [name, value] of changes) {
+    if (typeof value === 'string') res.setHeader(name, value);
+    else if (value.length === 0) res.removeHeader(name);
+    else res.setHeader(name, [res.getHeader(name) ?? [], value].flat().map(String));
+  }
+}

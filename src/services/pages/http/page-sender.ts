@@ -1,0 +1,142 @@
+import type { Context } from 'koa';
+import type { Encoding, Page, PageInfo } from '../../stores/page';
+import { asPrivate, type PageRoute } from '../page-route';
+import { isNotModified } from './conditional';
+import { chooseEncoding, compress, isCompressible } from './encodings';
+import { replayHeaders } from './inner-headers';
+
+/** A page in one content coding, ready to go out. */
+export interface Representation {
+  readonly info: PageInfo;
+  readonly bytes: Buffer;
+  readonly etag: string;
+  readonly cacheControl: string;
+  readonly vary: string;
+  /** Names and values in turn: the validators, and what CDNs are told. A 304 has them too. */
+  readonly headers: readonly string[];
+  /** Names and values in turn: the headers that describe the bytes. */
+  readonly bodyHeaders: readonly string[];
+}
+
+export interface SenderHost {
+  cdnHeaders(info: PageInfo): Record<string, string>;
+  /** Must put the bytes in `page.encoded` before it returns. */
+  keepEncoding(page: Page, encoding: Encoding, bytes: Buffer): void;
+}
+
+interface Prepared extends Partial<Record<Encoding | 'identity', Representation>> {
+  readonly compressible: boolean;
+  readonly compressing: Partial<Record<Encoding, Promise<void>>>;
+}
+
+/** Picks a page's representation for a request. Each is compressed and prepared once. */
+export class PageSender {
+  readonly #host: SenderHost;
+  readonly #prepared = new WeakMap<Page, Prepared>();
+
+  constructor(host: SenderHost) {
+    this.#host = host;
+  }
+
+  /** The representation, unless it has yet to be compressed. */
+  ready(ctx: Context, page: Page, route: PageRoute): Representation | undefined {
+    const prepared = this.#preparedOf(page);
+    const encoding = encodingFor(ctx, prepared);
+    return (prepared[encoding] ??= this.#represent(page, route, encoding, prepared));
+  }
+
+  /** @param stored false for a page that is still to be put, with the bytes made here */
+  async make(ctx: Context, page: Page, route: PageRoute, stored = true): Promise<Representation> {
+    const prepared = this.#preparedOf(page);
+    const encoding = encodingFor(ctx, prepared);
+    if (encoding !== 'identity' && !page.encoded[encoding]) {
+      await (prepared.compressing[encoding] ??= compress(page.body, encoding).then((bytes) => {
+        if (stored) this.#host.keepEncoding(page, encoding, bytes);
+        page.encoded[encoding] = bytes;
+      }));
+    }
+    return this.ready(ctx, page, route) as Representation;
+  }
+
+  #preparedOf(page: Page): Prepared {
+    let prepared = this.#prepared.get(page);
+    if (!prepared) {
+      const { contentType, size } = page.info;
+      const transformable = !/no-transform/i.test(ownCacheControl(page.info) ?? '');
+      const compressible = size > 0 && transformable && isCompressible(contentType);
+      this.#prepared.set(page, (prepared = { compressible, compressing: {} }));
+    }
+    return prepared;
+  }
+
+  #represent(
+    { info, body, encoded }: Page,
+    route: PageRoute,
+    encoding: Encoding | 'identity',
+    { compressible }: Prepared,
+  ): Representation | undefined {
+    const bytes = encoding === 'identity' ? body : encoded[encoding];
+    if (!bytes) return undefined;
+    const etag = encoding === 'identity' ? `"${info.digest}"` : `"${info.digest}-${encoding}"`;
+    const own = ownCacheControl(info);
+    return {
+      info,
+      bytes,
+      etag,
+      cacheControl: own && route.shared ? asPrivate(own) : (own ?? route.cacheControl),
+      vary: [...route.vary, ...(compressible ? ['Accept-Encoding'] : [])].join(', '),
+      headers: Object.entries({
+        ETag: etag,
+        'Last-Modified': new Date(info.renderedAt).toUTCString(),
+        ...this.#host.cdnHeaders(info),
+      }).flat(),
+      bodyHeaders: Object.entries({
+        'Content-Type': info.contentType,
+        'Content-Length': String(bytes.length),
+        ...(encoding !== 'identity' && { 'Content-Encoding': encoding }),
+      }).flat(),
+    };
+  }
+}
+
+function encodingFor(ctx: Context, { compressible }: Prepared): Encoding | 'identity' {
+  return compressible ? chooseEncoding(ctx.req.headers['accept-encoding']) : 'identity';
+}
+
+function ownCacheControl({ headers }: PageInfo): string | undefined {
+  const value = headers.findLast(([name]) => name.toLowerCase() === 'cache-control')?.[1];
+  return value?.length ? String(value) : undefined;
+}
+
+export const ageOf = (info: PageInfo, now: number): string =>
+  String(Math.max(0, Math.floor((now - info.renderedAt) / 1000)));
+
+/** Describes the response on `ctx`, for Koa to send and for outer middleware to see. */
+export function sendPage(ctx: Context, page: Representation, status: string, now: number): void {
+  const { res, response } = ctx;
+  const { info, headers, bodyHeaders, vary } = page;
+  const notModified = isNotModified(ctx.req.headers, page.etag, info);
+  // Middleware in front may forbid caching for this one request, and that stands.
+  const outer = res.getHeader('cache-control');
+  replayHeaders(res, info.headers);
+  const restricted = outer !== undefined && /private|no-store|no-cache/i.test(String(outer));
+  res.setHeader('Cache-Control', restricted ? outer : page.cacheControl);
+  if (vary !== '' && res.hasHeader('vary')) response.vary(vary);
+  else if (vary !== '') res.setHeader('Vary', vary);
+  setAll(ctx, headers);
+  res.setHeader('Age', ageOf(info, now));
+  res.setHeader('Cache-Status', status);
+  if (notModified) {
+    response.status = 304;
+    return;
+  }
+  setAll(ctx, bodyHeaders);
+  response.status = 200;
+  response.body = page.bytes;
+}
+
+function setAll({ res }: Context, headers: readonly string[]): void {
+  for (let i = 0; i < headers.length; i += 2) {
+    res.setHeader(headers[i] as string, headers[i + 1] as string);
+  }
+}

@@ -1,0 +1,119 @@
+import { StillpageError } from '../../../common/errors';
+import type { Logger } from '../../../common/logger';
+import { ALL_PAGES, type PageInfo } from '../../stores/page';
+import type { GuardedStore } from '../guarded-store';
+import type { Monitor } from '../monitor';
+import type { PurgeEvent } from '../reports';
+import { isOwnTag } from '../tags';
+import { PendingPurges } from './pending-purges';
+import { PurgeSet } from './purge-set';
+import { currentScope, inScope, type Batch } from './scope';
+
+/** Keeps each step in the store, and each entry of its log, small. */
+const TAGS_PER_STEP = 500;
+const PAGES_PER_EVENT = 100;
+
+export interface PurgerHost {
+  readonly store: GuardedStore;
+  readonly monitor: Monitor;
+  readonly logger: Logger;
+  /** The outbox has new work. */
+  wake(): void;
+  regenerate(info: PageInfo): void;
+}
+
+/** Carries purges to the store: now, at the end of their batch, or when the store is back. */
+export class Purger {
+  readonly pending: PendingPurges = new PendingPurges((purges) => this.#land(purges, false));
+  readonly #host: PurgerHost;
+
+  constructor(host: PurgerHost) {
+    this.#host = host;
+  }
+
+  /** @param strict reject on failure; otherwise it is only logged. It is retried either way. */
+  async purge(purges: PurgeSet, soft: boolean, strict: boolean): Promise<PurgeEvent | undefined> {
+    const batch = currentScope()?.batch;
+    if (batch?.open) {
+      batch[soft ? 'soft' : 'hard'].add(purges);
+      batch.strict ||= strict;
+      return undefined;
+    }
+    if (purges.tags.size === 0) return undefined;
+    try {
+      return await this.#land(purges, soft);
+    } catch (cause) {
+      this.pending.add(purges);
+      this.#host.monitor.purgeFailed();
+      const error = new StillpageError(
+        'STILLPAGE_PURGE_PENDING',
+        'The purge did not reach the page store. It is retried for as long as this process runs.',
+        { cause },
+      );
+      if (strict) throw error;
+      this.#host.logger.error({ err: error, code: error.code }, 'stillpage: a purge is pending');
+      return undefined;
+    }
+  }
+
+  async batch<T>(work: () => T | Promise<T>): Promise<T> {
+    const outer = currentScope();
+    if (outer?.batch?.open) return work();
+    const batch: Batch = { hard: new PurgeSet(), soft: new PurgeSet(), open: true, strict: false };
+    const release = async (strict: boolean): Promise<void> => {
+      batch.open = false;
+      await Promise.all([
+        this.purge(batch.hard, false, strict),
+        this.purge(batch.soft, true, strict),
+      ]);
+    };
+    const result = await inScope({ ...outer, batch }, work).catch(async (error: unknown) => {
+      // Some of its writes may have committed.
+      await release(false);
+      throw error;
+    });
+    await release(batch.strict);
+    return result;
+  }
+
+  /** Removes a page whose route no longer gives it, here and from every other memory tier. */
+  async retire(pageTag: string): Promise<void> {
+    const purges = new PurgeSet([pageTag]);
+    await this.#land(purges, false, false).catch(() => this.pending.add(purges));
+  }
+
+  /** Finishes the purges of processes that died halfway. */
+  async reapLeftovers(): Promise<void> {
+    await this.#host.store.reap(undefined, (pages) => this.#reaped(pages, true));
+  }
+
+  async #land(purges: PurgeSet, soft: boolean, regenerate = true): Promise<PurgeEvent> {
+    const { store, monitor } = this.#host;
+    const tags = [...purges.tags];
+    const urls = [...purges.urls];
+    for (let at = 0; at < Math.max(tags.length, urls.length); at += TAGS_PER_STEP) {
+      const step = (all: string[]): string[] => all.slice(at, at + TAGS_PER_STEP);
+      await store.purge({ tags: step(tags), urls: step(urls), soft });
+    }
+    this.#host.wake();
+
+    const all = purges.tags.has(ALL_PAGES);
+    const named = tags.filter((tag) => !isOwnTag(tag));
+    const event: PurgeEvent = { tags: named, urls, all, soft, count: 0, pages: [] };
+    await store.reap(tags, (pages) => {
+      event.count += pages.length;
+      event.pages.push(...pages.slice(0, PAGES_PER_EVENT - event.pages.length).map((p) => p.url));
+      this.#reaped(pages, regenerate);
+    });
+    monitor.purged(event);
+    return event;
+  }
+
+  #reaped(pages: readonly PageInfo[], regenerate: boolean): void {
+    for (const info of pages) {
+      this.#host.monitor.pagePurged(info.route);
+      if (regenerate && info.regenerate) this.#host.regenerate(info);
+    }
+    if (pages.length > 0) this.#host.wake();
+  }
+}

@@ -1,0 +1,163 @@
+import { tasksOfPage, tasksOfPurge } from '../outbox-tasks';
+import { ALL_PAGES, digestOf, ENCODINGS } from '../page';
+import type { Encoding, Page, PageInfo } from '../page';
+import type { Purge, PurgeMark } from '../page-store';
+import { afterPurges, marked, purgedSince, REMEMBERED_PURGES } from '../purge-marks';
+import { keyOf, type DiskIndex, type PageRecord } from './disk-index';
+import { feedOutbox } from './disk-outbox';
+import { fileNamesOf } from './file-names';
+import type { PageFiles } from './page-files';
+
+const BLOCK = 4096;
+
+/** What a page takes on disk: whole blocks for its file, and its part of the index. */
+export function bytesOnDisk({ info, encoded }: Page): number {
+  const indexed = 1024 + 2 * (info.key.length + info.url.length + info.tags.join().length);
+  const compressed = (encoded.gzip?.length ?? 0) + (encoded.br?.length ?? 0);
+  return Math.ceil(info.size / BLOCK) * BLOCK + indexed + compressed;
+}
+
+/**
+ * Keeps the index's tables and the page files in step. Every method that changes something is
+ * called inside `index.write`, so processes take turns at the files too.
+ */
+export class Catalogue {
+  readonly index: DiskIndex;
+  readonly #files: PageFiles;
+  readonly #maxBytes: number;
+
+  constructor(index: DiskIndex, files: PageFiles, maxBytes: number) {
+    this.index = index;
+    this.#files = files;
+    this.#maxBytes = maxBytes;
+  }
+
+  find(key: string): { serial: number; record: PageRecord } | undefined {
+    const serial = this.index.byKey.get(digestOf(key));
+    const record = serial === undefined ? undefined : this.index.pages.get(serial);
+    return serial !== undefined && record?.info.key === key ? { serial, record } : undefined;
+  }
+
+  /** What purges have left of a page, whether or not it has been reaped. */
+  current({ info, since }: PageRecord): PageInfo | undefined {
+    if (since === this.index.count) return info;
+    return afterPurges(info, since, (tag) => this.index.unreaped.get(keyOf(tag)));
+  }
+
+  encodingsOf(serial: number): Page['encoded'] {
+    const encoded: Page['encoded'] = {};
+    for (const encoding of ENCODINGS) {
+      const bytes = this.index.encoded.getBinary([serial, encoding]);
+      if (bytes) encoded[encoding] = bytes;
+    }
+    return encoded;
+  }
+
+  /** Up to `limit` serial numbers above `after`, of pages with the tag that has this key. */
+  serials(tagKey: string, after: number, limit: number): number[] {
+    if (tagKey === ALL_PAGES) return [...this.index.pages.getKeys({ start: after + 1, limit })];
+    const range = { start: [tagKey, after + 1], end: [tagKey, Infinity], limit };
+    return [...this.index.byTag.getKeys(range)].map(([, serial]) => serial);
+  }
+
+  isOutdated(info: PageInfo, since: PurgeMark): boolean {
+    const { epoch, count, log } = this.index;
+    return since.epoch !== epoch || purgedSince(info, since.count, count, (n) => log.get(n));
+  }
+
+  insert(page: Page, draft: string): void {
+    const { index } = this;
+    const { info } = page;
+    const old = this.find(info.key);
+    const file = fileNamesOf(info).find(
+      (n) => n === old?.record.file || !index.byFile.doesExist(n),
+    );
+    if (!file) throw new Error(`Every file name for ${info.url} is taken`);
+    this.#files.place(draft, file);
+    if (old) this.remove(old.serial, file);
+
+    const totals = index.totals;
+    const serial = totals.serial + 1;
+    const bytes = bytesOnDisk(page);
+    index.totals = { pages: totals.pages + 1, bytes: totals.bytes + bytes, serial };
+    index.pages.putSync(serial, { info, file, since: index.count, bytes });
+    index.byKey.putSync(digestOf(info.key), serial);
+    index.byFile.putSync(file, serial);
+    index.byExpiry.putSync([info.keepUntil, serial], 0);
+    for (const tag of info.tags) index.byTag.putSync([keyOf(tag), serial], 0);
+    for (const encoding of ENCODINGS) {
+      const compressed = page.encoded[encoding];
+      if (compressed) index.encoded.putSync([serial, encoding], compressed);
+    }
+    feedOutbox(index, 'pages', tasksOfPage(info));
+    this.#makeRoom();
+  }
+
+  addEncoding(info: PageInfo, encoding: Encoding, compressed: Buffer): void {
+    const { index } = this;
+    const found = this.find(info.key);
+    if (found?.record.info.digest !== info.digest) return;
+    const { serial, record } = found;
+    if (index.encoded.doesExist([serial, encoding])) return;
+    index.encoded.putSync([serial, encoding], compressed);
+    index.pages.putSync(serial, { ...record, bytes: record.bytes + compressed.length });
+    index.totals = { ...index.totals, bytes: index.totals.bytes + compressed.length };
+    this.#makeRoom();
+  }
+
+  /** Removes a page, and its file unless that is the one to `keep`. False if it was gone. */
+  remove(serial: number, keep?: string): boolean {
+    const { index } = this;
+    const record = index.pages.get(serial);
+    if (!record) return false;
+    const { info, file, bytes } = record;
+    if (file !== keep) this.#files.remove(file);
+    const totals = index.totals;
+    index.totals = { ...totals, pages: totals.pages - 1, bytes: totals.bytes - bytes };
+    index.pages.removeSync(serial);
+    index.byKey.removeSync(digestOf(info.key));
+    index.byFile.removeSync(file);
+    index.byExpiry.removeSync([info.keepUntil, serial]);
+    for (const tag of info.tags) index.byTag.removeSync([keyOf(tag), serial]);
+    for (const encoding of ENCODINGS) index.encoded.removeSync([serial, encoding]);
+    feedOutbox(index, 'pages', tasksOfPage(info));
+    return true;
+  }
+
+  purge(purge: Purge, now: number): void {
+    const { index } = this;
+    const count = index.tick(now);
+    index.log.putSync(count, purge.tags);
+    index.log.removeSync(count - REMEMBERED_PURGES);
+    for (const tag of purge.tags.map(keyOf)) {
+      index.unreaped.putSync(tag, marked(index.unreaped.get(tag), count, purge.soft, now));
+    }
+    feedOutbox(index, 'purges', tasksOfPurge(purge));
+  }
+
+  /** Applies the purges to one page, and gives the page if they touched it. */
+  reap(serial: number): PageInfo | undefined {
+    const { index } = this;
+    const record = index.pages.get(serial);
+    const info = record && this.current(record);
+    if (!record || info === record.info) return undefined;
+    if (!info) {
+      this.remove(serial);
+      return record.info;
+    }
+    index.pages.putSync(serial, { ...record, info, since: index.count });
+    index.byExpiry.removeSync([record.info.keepUntil, serial]);
+    index.byExpiry.putSync([info.keepUntil, serial], 0);
+    feedOutbox(index, 'pages', tasksOfPage(info));
+    return info;
+  }
+
+  /** The oldest go first. Noting each read would cost every hit a write. */
+  #makeRoom(): void {
+    while (this.index.totals.bytes > this.#maxBytes) {
+      const [oldest] = this.serials(ALL_PAGES, 0, 1);
+      if (oldest === undefined) return;
+      this.remove(oldest);
+    }
+  }
+}
