@@ -1,0 +1,25 @@
+import { AdminNewsController } from './admin/admin-news-controller';
+import { AdminProductsController } from './admin/admin-products-controller';
+import { DashboardController } from './admin/dashboard-controller';
+import { SessionController } from './admin/session-controller';
+import { NewsApiController } from './api/news-api-controller';
+import { ProductsApiController } from './api/products-api-controller';
+import { AssetsController } from './assets-controller';
+import { HomeController } from './home-controller';
+import { MetricsController } from './metrics-controller';
+import { NewsController } from './news-controller';
+import { ProductsController } from './products-controller';
+
+export const controllers = [
+  HomeController,
+  NewsController,
+  ProductsController,
+  NewsApiController,
+  ProductsApiController,
+  SessionController,
+  DashboardController,
+  AdminNewsController,
+  AdminProductsController,
+  AssetsController,
+  MetricsController,
+];

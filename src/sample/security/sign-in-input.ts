@@ -1,0 +1,6 @@
+import { IsString } from 'class-validator';
+
+export class SignInInput {
+  @IsString()
+  password!: string;
+}
