@@ -1,5 +1,6 @@
 import createDebug from 'debug';
 import { Container } from 'typedi';
+import { tokenOf } from './token';
 
 /**
  * Where the library reports. `console` and pino both fit. It is also the typedi token:
@@ -12,7 +13,7 @@ export abstract class Logger {
 }
 
 export function currentLogger(): Logger {
-  return Container.has(Logger) ? Container.get(Logger) : console;
+  return Container.has(tokenOf(Logger)) ? Container.get(tokenOf(Logger)) : console;
 }
 
 /** Traces decisions under `DEBUG=stillpage`. */

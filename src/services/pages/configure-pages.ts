@@ -1,6 +1,7 @@
-import { Container, type Constructable } from 'typedi';
+import { Container } from 'typedi';
 import { Logger } from '../../common/logger';
 import { checkOptions } from '../../common/options';
+import { tokenOf, type AnyClass } from '../../common/token';
 import { DiskPageStore } from '../stores/disk/disk-page-store';
 import { PageStore } from '../stores/page-store';
 import type { App } from './background/self-request';
@@ -59,13 +60,6 @@ function registeredStore(): PageStore {
   return Container.get(tokenOf(PageStore));
 }
 
-function register<T>(type: Type<T>, factory: () => T, value?: T): void {
+function register<T>(type: AnyClass<T>, factory: () => T, value?: T): void {
   Container.set({ id: tokenOf(type), factory, ...(value && { value }) });
-}
-
-type Type<T> = abstract new (...args: never[]) => T;
-
-/** typedi takes an abstract class as a token, though its types do not say so. */
-function tokenOf<T>(type: Type<T>): Constructable<T> {
-  return type as unknown as Constructable<T>;
 }
