@@ -23,7 +23,8 @@ export type Attachment = TypeFilterOptions &
   ({ form: 'instance'; filter: Filter } | { form: 'service' | 'type'; filter: Class });
 
 export const orderRule: Rule = [
-  (value) => typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER,
+  (value: unknown): boolean =>
+    typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER,
   'a finite number',
 ];
 

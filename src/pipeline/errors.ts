@@ -59,9 +59,11 @@ export function validationMessages(error: unknown): [field: string, messages: st
 }
 
 function flatten(errors: readonly ValidationError[], prefix: string): [string, string[]][] {
-  return errors.filter(Boolean).flatMap(({ property, constraints, children = [] }) => {
-    const field = prefix + (property ?? '');
-    const nested = flatten(children, `${field}.`);
-    return constraints ? [[field, Object.values(constraints)], ...nested] : nested;
-  }) as [string, string[]][];
+  return errors
+    .filter(Boolean)
+    .flatMap<[string, string[]]>(({ property, constraints, children = [] }) => {
+      const field = prefix + (property ?? '');
+      const nested = flatten(children, `${field}.`);
+      return constraints ? [[field, Object.values(constraints)], ...nested] : nested;
+    });
 }

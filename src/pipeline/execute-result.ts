@@ -51,10 +51,13 @@ function sendValue(call: Invocation, result: ActionResult, output: Output): unkn
   // A formatter is written for what the action produces, not for the body of an error.
   const format = status < 400 && isModel(ctx, value) ? call.format : undefined;
   if (format?.formatter) return sendFormatted(ctx, format, output.toPlain(call, value));
-  const view = result.view ?? (format && output.view);
-  if (view) return render(ctx, view, value as object);
+  if (result.view) return render(ctx, result.view, value);
+  if (format && output.view) return render(ctx, output.view, output.toPlain(call, value));
   if (format) return sendFormatted(ctx, format, value);
-  ctx.body = value instanceof Uint8Array ? Buffer.from(value) : output.toPlain(call, value);
+  // Koa would take a text that starts with "<" for HTML.
+  if (typeof value === 'string' && !ctx.type) ctx.type = 'text';
+  if (isModel(ctx, value)) ctx.body = output.toPlain(call, value);
+  else ctx.body = value instanceof Uint8Array ? Buffer.from(value) : value;
   return undefined;
 }
 
@@ -79,9 +82,9 @@ export async function sendFormatted(
   ctx.type = format.formatter?.type ?? format.type;
 }
 
-function render(ctx: Koa.Context, view: string, model: object): unknown {
+function render(ctx: Koa.Context, view: string, model: unknown): unknown {
   const renderer = ctx as Renderer & { locals?: object };
-  if (renderer.render) return renderer.render(view, { ...renderer.locals, ...model });
+  if (renderer.render) return renderer.render(view, { ...renderer.locals, ...(model as object) });
   throw new Error(`Cannot render "${view}": mount a view middleware, such as koa-views, first.`);
 }
 

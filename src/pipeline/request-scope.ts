@@ -4,7 +4,6 @@ import { currentLogger } from '../common/logger';
 import {
   type Class,
   construct,
-  dependenciesOf,
   injectProperties,
   type Recipe,
   recipeOf,
@@ -12,7 +11,10 @@ import {
 } from './injection';
 
 const scopedClasses = new WeakSet<object>();
-const isScoped = (id: ServiceIdentifier): boolean => scopedClasses.has(id as object);
+
+export function isRequestScoped(id: ServiceIdentifier): boolean {
+  return scopedClasses.has(id as object);
+}
 
 /** `destroy` is typedi's own convention. */
 const DISPOSERS = [Symbol.asyncDispose, Symbol.dispose, 'dispose', 'destroy'];
@@ -90,32 +92,4 @@ export class RequestScope extends ContainerInstance {
       }
     }
   }
-}
-
-/**
- * Whether a class injects a request-scoped service, itself or through transient ones. Throws when
- * a singleton on the way would keep one request's instance for all the others.
- */
-export function needsScope(type: Class, given = 0, path: readonly Class[] = []): boolean {
-  if (path.includes(type)) return false;
-  const needs = dependenciesOf(recipeOf(type), given).map((id) =>
-    serviceNeedsScope(id, [...path, type]),
-  );
-  return needs.includes(true);
-}
-
-export function serviceNeedsScope(id: ServiceIdentifier, path: readonly Class[] = []): boolean {
-  if (isScoped(id)) return needsScope(id as Class, 0, path) || true;
-  const service = registrationOf(id);
-  if (!service?.type || service.factory || !needsScope(service.type as Class, 0, path))
-    return false;
-  if (service.transient) return true;
-  throw new Error(
-    `${service.type.name} is a singleton but injects a request-scoped service. ` +
-      `Mark ${service.type.name} @RequestScoped() in place of @Service().`,
-  );
-}
-
-export function isRequestScoped(type: Class): boolean {
-  return isScoped(type);
 }

@@ -5,7 +5,8 @@ import { type Attachment, orderRule } from './decorators';
 import type { Filter } from './filter';
 import { nameOf, planned, type PlannedFilter } from './filter-plan';
 import { type Class, recipeOf, registrationOf } from './injection';
-import { needsScope, RequestScope, serviceNeedsScope } from './request-scope';
+import { Lifetimes } from './lifetimes';
+import { RequestScope } from './request-scope';
 import { stagedUseOf } from './staged-middleware';
 
 const HOOKS = [
@@ -76,15 +77,16 @@ function instantiate(attachment: Attachment): Omit<PlannedFilter, 'order'> {
     for (let index = args.length; index < type.length; index++) {
       if (!recipe.parameters[index]) throw unfilledParameter(index);
     }
-    needsScope(type, args.length);
+    new Lifetimes().injectsScoped(type, args.length);
     return perRequest((scope) => scope.build(recipe, args));
   }
   const registration = registrationOf(type);
   if (!registration) {
     throw new Error('It is not registered in typedi. Add @Service(), or use @TypeFilter.');
   }
-  serviceNeedsScope(type);
-  if (registration.transient) return perRequest((scope) => scope.get(type));
+  new Lifetimes().isPerRequest(type);
+  if (registration.transient)
+    return perRequest((scope) => scope.get<Filter>(type as Constructable<Filter>));
   return planned(Container.of().get(type as Constructable<Filter>));
 }
 

@@ -1,15 +1,12 @@
 import { type Action, type ActionMetadata } from 'routing-controllers';
-import { StillpageError } from '../../common/errors';
 import type { ActionArguments } from '../action-arguments';
 import { andThen, type Eventually } from '../eventually';
 import { executeResult, isModel, type Output, sendFormatted } from '../execute-result';
 import type { ActionDescriptor } from '../filter';
-import { type Class, type Recipe, recipeOf } from '../injection';
 import type { Endpoint, Invocation } from '../invocation';
-import { isRequestScoped, needsScope } from '../request-scope';
-import { explain } from '../resolve-filter';
 import { ActionResult, toResult } from '../results';
 import { Binder } from './binder';
+import { controllerSource } from './controller-source';
 import type { Executor } from './executor';
 import type { MvcDriver } from './mvc-driver';
 import { actionOf } from './request-action';
@@ -19,12 +16,11 @@ export class ControllerEndpoint implements Endpoint, Output {
   readonly action: ActionDescriptor;
   readonly development: boolean;
   readonly view: string | undefined;
+  readonly createController: (call: Invocation) => object;
   readonly #driver: MvcDriver;
   readonly #metadata: ActionMetadata;
   readonly #executor: Executor;
   readonly #binder: Binder;
-  /** Set for a controller that has to be built for each request. */
-  readonly #recipe: Recipe | undefined;
 
   constructor(
     driver: MvcDriver,
@@ -36,20 +32,15 @@ export class ControllerEndpoint implements Endpoint, Output {
     this.action = action;
     this.development = driver.developmentMode;
     this.view = metadata.renderedTemplate;
+    this.createController = controllerSource(metadata.controllerMetadata);
     this.#driver = driver;
     this.#metadata = metadata;
     this.#executor = executor;
     this.#binder = new Binder(driver, executor, metadata.params, rawBody);
-    this.#recipe = perRequestRecipe(metadata.target as Class, action);
   }
 
   currentUser({ ctx }: Invocation): unknown {
     return this.#driver.currentUserChecker?.(actionOf(ctx));
-  }
-
-  createController(call: Invocation): object {
-    if (this.#recipe) return call.scope.build(this.#recipe);
-    return this.#metadata.controllerMetadata.getInstance(actionOf(call.ctx)) as object;
   }
 
   bind(call: Invocation): Eventually<ActionArguments> {
@@ -109,16 +100,6 @@ export class ControllerEndpoint implements Endpoint, Output {
     ctx.set(metadata.headers);
     return sendFormatted(ctx, format, this.toPlain(call, value)).then(() => {
       if (metadata.successHttpCode) ctx.status = metadata.successHttpCode;
-    });
-  }
-}
-
-function perRequestRecipe(type: Class, action: ActionDescriptor): Recipe | undefined {
-  try {
-    return needsScope(type) || isRequestScoped(type) ? recipeOf(type) : undefined;
-  } catch (cause) {
-    throw new StillpageError('STILLPAGE_BAD_OPTION', `${action.displayName}: ${explain(cause)}`, {
-      cause,
     });
   }
 }

@@ -7,7 +7,7 @@ import type { ActionExecutedContext, ActionExecutingContext, ActionFilter, Next 
 export class LogAction implements ActionFilter {
   readonly #logger: Logger | undefined;
 
-  constructor(logger: Logger | undefined = undefined) {
+  constructor(logger?: Logger) {
     this.#logger = logger;
   }
 
