@@ -91,10 +91,10 @@ class Blog {
   }
 }
 
-@JsonController('/whole')
+@JsonController()
 @UseBefore(post)
 class Whole {
-  @Get('/') list() {
+  @Get('/list') list() {
     return [];
   }
   @Get('/needs') needs(@Entity() found: Post) {
@@ -179,7 +179,7 @@ describe.each(mounts)('EntityExists under $name', (mount) => {
   test('on a controller, passes over actions that have no id and want no entity', async () => {
     const whole = await mount.serve(Whole);
     const replies = await Promise.all(
-      ['/', '/needs', '/posts/1', '/posts/11'].map((path) => whole.request(`/whole${path}`)),
+      ['/list', '/needs', '/posts/1', '/posts/11'].map((path) => whole.request(path)),
     );
     expect(replies.map(({ status }) => status)).toEqual([200, 400, 200, 404]);
   });
