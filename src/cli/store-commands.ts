@@ -1,0 +1,149 @@
+import type { Command } from 'commander';
+import { configurePages } from '../services/pages/configure-pages';
+import type { ListedPage } from '../services/pages/reports';
+import { isOwnTag } from '../services/pages/tags';
+import type { PageInfo } from '../services/stores/page';
+import type { PageStore } from '../services/stores/page-store';
+import { addText, parseCount } from './arguments';
+import { CommandError, reasonOf } from './command-error';
+import { type StoreOptions, usingStore, withStoreOptions } from './open-store';
+import {
+  countOf,
+  formatAge,
+  formatBytes,
+  printJson,
+  printLine,
+  printNote,
+  printTable,
+} from './output';
+
+interface Options extends StoreOptions {
+  readonly json?: boolean;
+}
+
+export function addStoreCommands(program: Command): void {
+  const list = program
+    .command('list')
+    .description('show the stored pages')
+    .option('--tag <tag>', 'only the pages that have this tag')
+    .option('--limit <count>', 'at most this many', parseCount)
+    .action(listPages);
+  const purge = program
+    .command('purge')
+    .description('remove pages, for every process that uses the store')
+    .argument('[urls...]', 'paths, or full URLs for one host only')
+    .option('--tag <tag>', 'the pages that have this tag; may be repeated', addText)
+    .option('--soft', 'only mark them stale')
+    .addOption(program.createOption('--all', 'every page').conflicts(['tag', 'soft']))
+    .action(purgePages);
+  const stats = program
+    .command('stats')
+    .description('count the stored pages and the work that waits for publishers')
+    .action(showStats);
+  [list, purge, stats].forEach(withStoreOptions);
+}
+
+async function* pagesIn(store: PageStore, tag?: string): AsyncIterable<PageInfo> {
+  let cursor: string | undefined;
+  do {
+    const listing = await store.list({ cursor, tag, limit: 200 });
+    yield* listing.pages;
+    cursor = listing.cursor;
+  } while (cursor !== undefined);
+}
+
+function listPages(options: Options & { tag?: string; limit?: number }): Promise<void> {
+  return usingStore(options, async (store) => {
+    const now = Date.now();
+    const pages: (ListedPage & { version: string })[] = [];
+    for await (const info of pagesIn(store, options.tag)) {
+      const { url, route, size, version } = info;
+      const tags = info.tags.filter((tag) => !isOwnTag(tag));
+      const ageMs = Math.max(0, now - info.renderedAt);
+      pages.push({ url, route, ageMs, size, stale: info.expiresAt <= now, tags, version });
+      if (pages.length === options.limit) break;
+    }
+    pages.sort((a, b) => a.url.localeCompare(b.url, 'en', { numeric: true }));
+
+    if (options.json) return printJson({ pages });
+    if (pages.length === 0) return printLine('No pages.');
+    printTable([
+      ['URL', 'ROUTE', 'AGE', 'SIZE', 'TAGS'],
+      ...pages.map(({ url, route, ageMs, stale, size, tags }) => {
+        const age = formatAge(ageMs) + (stale ? ' (stale)' : '');
+        return [url, route, age, formatBytes(size), tags.join(' ')];
+      }),
+    ]);
+  });
+}
+
+function purgePages(
+  urls: string[],
+  options: Options & { tag?: string[]; soft?: boolean; all?: boolean },
+): Promise<void> {
+  const { tag: tags = [], soft = false, all = false } = options;
+  if (all === urls.length + tags.length > 0) {
+    throw new CommandError('Give URLs or --tag, or else --all.');
+  }
+  return usingStore(options, async (store) => {
+    const report = (_fields: object, message: string): void => printNote(message);
+    const pages = configurePages({ store, logger: { info: report, warn: report, error: report } });
+    try {
+      const event = await (all ? pages.clear() : pages.purge({ urls, tags, soft }));
+      if (options.json) return printJson(event);
+      printLine(`${soft ? 'Marked stale' : 'Purged'}: ${countOf(event?.count ?? 0, 'page')}`);
+    } catch (error) {
+      // The cache promises to retry, but this process is about to end.
+      if ((error as { code?: string }).code !== 'STILLPAGE_PURGE_PENDING') throw error;
+      throw new CommandError(
+        `The purge may not have reached the store: ${reasonOf(error)}. Run it again.`,
+      );
+    } finally {
+      await pages.close();
+    }
+  });
+}
+
+function showStats(options: Options): Promise<void> {
+  return usingStore(options, async (store) => {
+    const now = Date.now();
+    const routes = new Map<string, { pages: number; stale: number; bytes: number }>();
+    for await (const { route, size, expiresAt } of pagesIn(store)) {
+      const { pages = 0, stale = 0, bytes = 0 } = routes.get(route) ?? {};
+      routes.set(route, {
+        pages: pages + 1,
+        stale: stale + Number(expiresAt <= now),
+        bytes: bytes + size,
+      });
+    }
+    // The memory tier would be this process's own, and empty.
+    const tiers = Object.entries(await store.usage()).filter(([tier]) => tier !== 'memory');
+    const outbox = await store.outbox.depths(now);
+    const byRoute = [...routes].sort(([a], [b]) => a.localeCompare(b, 'en'));
+
+    if (options.json) {
+      return printJson({
+        tiers: Object.fromEntries(tiers),
+        routes: Object.fromEntries(byRoute),
+        outbox,
+      });
+    }
+    for (const [tier, { pages, bytes }] of tiers) {
+      printLine(`${tier}: ${countOf(pages, 'page')}, ${formatBytes(bytes)}`);
+    }
+    for (const [queue, { entries, due }] of Object.entries(outbox)) {
+      printLine(`outbox of ${queue}: ${countOf(entries, 'task')}, ${due} due`);
+    }
+    if (byRoute.length === 0) return;
+    printLine('');
+    printTable([
+      ['ROUTE', 'PAGES', 'STALE', 'SIZE'],
+      ...byRoute.map(([route, { pages, stale, bytes }]) => [
+        route,
+        `${pages}`,
+        `${stale}`,
+        formatBytes(bytes),
+      ]),
+    ]);
+  });
+}
