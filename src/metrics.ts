@@ -1,0 +1,4 @@
+export {
+  type PageMetricsOptions,
+  registerPageMetrics,
+} from './services/metrics/register-page-metrics';

@@ -1,0 +1,90 @@
+import {
+  Counter,
+  Gauge,
+  Histogram,
+  register,
+  type Registry,
+  type RegistryContentType,
+} from 'prom-client';
+import { badOption, checkOptions, isFunction } from '../../common/options';
+import type { PageCache } from '../pages/page-cache';
+import type { PageEvents, PageStats } from '../pages/reports';
+import { type Series, SERIES } from './series';
+
+export interface PageMetricsOptions {
+  /** The default is prom-client's global registry. */
+  registry?: Registry<RegistryContentType>;
+  /** Begins every name. The default is `stillpage_`. */
+  prefix?: string;
+}
+
+const OWNER = 'registerPageMetrics';
+const RENDER_TIME = 'render_duration_seconds';
+
+/**
+ * Adds the cache's metrics to a prom-client registry. Counters are read when the registry is
+ * scraped, so a hit costs nothing more.
+ * @returns a function that removes them again
+ */
+export function registerPageMetrics(
+  pages: PageCache,
+  options: PageMetricsOptions = {},
+): () => void {
+  if (!isFunction(Reflect.get(Object(pages) as object, 'stats'))) {
+    throw badOption(OWNER, 'the first argument must be the PageCache that configurePages returns.');
+  }
+  checkOptions(OWNER, options, {
+    registry: [
+      (value) => isFunction(Reflect.get(Object(value) as object, 'registerMetric')),
+      'a prom-client Registry',
+    ],
+    prefix: [
+      (value) => typeof value === 'string' && /^[a-z_]\w*$/i.test(value),
+      "letters, digits and underscores, such as 'pages_'",
+    ],
+  });
+  const { registry = register, prefix = 'stillpage_' } = options;
+  const names = [RENDER_TIME, ...SERIES.map(({ name }) => name)].map((name) => prefix + name);
+  const taken = names.find((name) => registry.getSingleMetric(name));
+  if (taken) throw badOption(OWNER, `the registry already has ${taken}. Use another "prefix".`);
+
+  // A scrape collects all metrics at once, and they share one trip to the store.
+  let reading: Promise<PageStats> | undefined;
+  const read = (): Promise<PageStats> =>
+    (reading ??= pages.stats().finally(() => (reading = undefined)));
+  for (const series of SERIES) addSeries(series, prefix, registry, read);
+
+  const renderTime = new Histogram({
+    name: prefix + RENDER_TIME,
+    help: 'Time that a miss took to render.',
+    labelNames: ['route'],
+    registers: [registry],
+  });
+  const observe = (...[{ route, renderMs }]: PageEvents['miss']): void =>
+    renderTime.observe({ route }, renderMs / 1000);
+  pages.on('miss', observe);
+
+  return () => {
+    pages.off('miss', observe);
+    for (const name of names.splice(0)) registry.removeSingleMetric(name);
+  };
+}
+
+function addSeries(
+  series: Series,
+  prefix: string,
+  registry: Registry<RegistryContentType>,
+  read: () => Promise<PageStats>,
+): void {
+  const metric: Counter | Gauge = new (series.name.endsWith('_total') ? Counter : Gauge)({
+    name: prefix + series.name,
+    help: series.help,
+    labelNames: series.labelNames,
+    registers: [registry],
+    async collect(): Promise<void> {
+      const samples = series.samples(await read());
+      metric.reset();
+      for (const [labels, value] of samples) metric.labels(...labels).inc(value);
+    },
+  });
+}
