@@ -17,7 +17,7 @@ import {
 
 /** Stops the monotonic clock, so that only the test decides how much time has passed. */
 function monotonicClock() {
-  let time = performance.now();
+  let time = Math.ceil(performance.now());
   const spy = jest.spyOn(performance, 'now').mockImplementation(() => time);
   onCleanup(() => spy.mockRestore());
   return { advance: (ms: number) => void (time += ms) };
@@ -51,7 +51,7 @@ describeWith(['redis-server'], 'the memory tier', () => {
   });
 
   test.each(['cut', 'stall', 'loseReplies'])(
-    'after %s it is trusted for under a second, then catches up',
+    'after %s it is trusted for under 100 ms, then catches up',
     async (fault) => {
       const clock = monotonicClock();
       const { near, far, proxy } = await twoNodes();
@@ -59,9 +59,9 @@ describeWith(['redis-server'], 'the memory tier', () => {
       const other = await save(far, 'other');
       proxy[fault]();
       await purge(near, 't');
-      clock.advance(500);
+      clock.advance(99);
       expect(far.peek('other')).toBe(other);
-      clock.advance(499);
+      clock.advance(1);
       expect([far.peek('a'), far.peek('other')]).toEqual([undefined, undefined]);
 
       proxy.restore();
@@ -74,7 +74,7 @@ describeWith(['redis-server'], 'the memory tier', () => {
     const { far } = await twoNodes();
     await save(far, 'a');
     await eventually(() => far.peek('a') !== undefined);
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 110);
     expect(far.peek('a')).toBeUndefined();
   });
 
@@ -83,7 +83,7 @@ describeWith(['redis-server'], 'the memory tier', () => {
     const { far } = await twoNodes();
     await save(far, 'a');
     const asking = far.mark();
-    clock.advance(1000);
+    clock.advance(100);
     await asking;
     expect(far.peek('a')).toBeUndefined();
   });
@@ -99,17 +99,18 @@ describeWith(['redis-server'], 'the memory tier', () => {
     await eventually(() => far.peek('a') === page);
   });
 
-  test('is not polled for while nobody reads it', async () => {
+  test('is not polled for while nobody reads it, and is again afterwards', async () => {
     const clock = monotonicClock();
-    const { far, near } = await twoNodes();
-    await save(far, 'a', tagged);
+    const { far } = await twoNodes();
+    const page = await save(far, 'a');
     const stopping = jest.spyOn(globalThis, 'clearInterval');
     onCleanup(() => stopping.mockRestore());
     clock.advance(11_000);
     await eventually(() => stopping.mock.calls.length > 0);
-    await far.mark();
-    await purge(near, 't');
     expect(far.peek('a')).toBeUndefined();
+    expect(await far.get('a')).toBe(page);
+    clock.advance(100);
+    await eventually(() => far.peek('a') === page);
   });
 
   test.each([

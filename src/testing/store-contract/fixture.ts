@@ -162,9 +162,11 @@ export async function drain({ outbox }: PageStore, queue: string): Promise<strin
 }
 
 /** Waits for what takes real time. The limit is generous, for a busy machine. */
-export async function until(what: string, check: () => boolean | Promise<boolean>): Promise<void> {
+export async function until<T>(what: string, check: () => T | Promise<T>): Promise<NonNullable<T>> {
   const deadline = performance.now() + 4000;
-  while (!(await check())) {
+  for (;;) {
+    const value = await check();
+    if (value) return value;
     assert.ok(performance.now() < deadline, `Gave up waiting until ${what}.`);
     await pause(5);
   }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { gzipSync, brotliCompressSync } from 'node:zlib';
 import { NEVER } from '../../services/stores/page';
-import { MINUTE, save, START, textOf, type Clauses } from './fixture';
+import { MINUTE, save, START, textOf, until, type Clauses } from './fixture';
 
 export const AWKWARD_TEXTS = [
   ...['a', 'A', 'a/b', 'a b', '..', '../../up', 'CON', '__proto__', '{slot}', '*', 'a\0b', 'a\r\n'],
@@ -62,13 +62,13 @@ export const pageClauses: Clauses = {
   async 'peek gives the same object for as long as it holds the page'(store) {
     await save(store, 'a');
     await store.get('a');
-    const first = store.peek('a');
-    // A store need not hold any page in memory.
-    if (!first) return assert.equal((await store.usage()).memory?.pages ?? 0, 0);
+    // A store need not hold any page in memory, and may doubt its memory for a moment.
+    if (!(await store.usage()).memory?.pages) return assert.equal(store.peek('a'), undefined);
+    const first = await until('peek finds the page', () => store.peek('a'));
     assert.equal(first.body.toString(), '<p>a</p>');
     await save(store, 'b');
     await store.purge({ tags: ['other'], urls: [], soft: false });
-    assert.equal(store.peek('a'), first);
+    assert.equal(await until('peek finds the page', () => store.peek('a')), first);
   },
 
   async 'an expired page is found until its keepUntil'(store, fixture) {

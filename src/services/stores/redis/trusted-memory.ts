@@ -3,10 +3,13 @@ import { debug } from '../../../common/logger';
 import { MemoryTier } from '../memory-tier';
 import type { Page } from '../page';
 
-/** Leaves most of the promised 100 ms for the round trip and a busy event loop. */
+/**
+ * The longest that a node can be behind a purge, whatever has failed. It is counted from when a
+ * question was sent, as the answer may have been held up for any time.
+ */
+const TRUST_MS = 100;
+/** Leaves most of that time for the round trip and a busy event loop. */
 const POLL_MS = 25;
-/** Counted from when a question was sent, as its answer may have been held up for any time. */
-const TRUST_MS = 900;
 /** A node that nobody asks for pages stops polling. */
 const IDLE_MS = 10_000;
 /** ioredis can be set to drop an unanswered command without rejecting it. */
@@ -33,7 +36,7 @@ export class TrustedMemory {
 
   peek(key: string): Page | undefined {
     const now = (this.#usedAt = performance.now());
-    return this.#timer && now - this.#confirmedAt < TRUST_MS ? this.tier.get(key) : undefined;
+    return now - this.#confirmedAt < TRUST_MS ? this.tier.get(key) : undefined;
   }
 
   /** Holds a page from the reply that has just been passed to `caughtUp`. */
