@@ -32,7 +32,7 @@ export function toOrigin(value: unknown): string | undefined {
 }
 
 export const ORIGIN_RULE: Rule = [
-  (value) => toOrigin(value) !== undefined,
+  (value: unknown): boolean => toOrigin(value) !== undefined,
   "a scheme and host with no path, such as 'https://example.com'",
 ];
 

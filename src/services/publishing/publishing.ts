@@ -54,7 +54,7 @@ export class Publishing {
   headersFor(info: PageInfo): Record<string, string> {
     const headers: Record<string, string> = {};
     for (const cdn of this.#cdns) {
-      const page = toCdnPage(info, cdn.settings.maxHeaderBytes);
+      const page = toCdnPage(info, cdn.cdnSettings.maxHeaderBytes);
       Object.assign(headers, page ? cdn.headersFor(page) : cdn.uncachedHeaders);
     }
     return headers;

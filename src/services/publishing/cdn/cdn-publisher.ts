@@ -49,7 +49,7 @@ export function cdnRules(batchSize: number, headerBytes: number): Record<string,
 /** Lets a cache in front of the app keep pages, and passes every purge on to it. */
 export abstract class CdnPublisher extends PagePublisher {
   /** @internal */
-  readonly settings: {
+  readonly cdnSettings: {
     readonly origin: string | undefined;
     readonly repeatAfterMs: number;
     readonly batchSize: number;
@@ -65,7 +65,7 @@ export abstract class CdnPublisher extends PagePublisher {
     const common = { name, origin, repeatAfter, batchSize, maxHeaderBytes };
     checkOptions(new.target.name, common, cdnRules(10_000, 65_536), ['name', 'batchSize']);
     const repeatAfterMs = toMs(repeatAfter);
-    this.settings = { origin: toOrigin(origin), repeatAfterMs, batchSize, maxHeaderBytes };
+    this.cdnSettings = { origin: toOrigin(origin), repeatAfterMs, batchSize, maxHeaderBytes };
   }
 
   /** Response headers that give the CDN the page's keys and lifetime. */

@@ -30,7 +30,7 @@ export class CdnPurger implements Courier {
   }
 
   plan(tasks: readonly Task[]): Job[] {
-    const { batchSize } = this.#publisher.settings;
+    const { batchSize } = this.#publisher.cdnSettings;
     const tags = tasks.filter(({ kind }) => kind === 'tag');
     const rest = tasks.filter(({ kind }) => kind !== 'tag');
     const urls = rest.filter((task) => this.#urlOf(task));
@@ -61,7 +61,7 @@ export class CdnPurger implements Courier {
       targets,
       run: async ({ signal }) => {
         await fromPublisher(call, signal);
-        const dueAt = this.#host.clock.now() + this.#publisher.settings.repeatAfterMs;
+        const dueAt = this.#host.clock.now() + this.#publisher.cdnSettings.repeatAfterMs;
         return tasks
           .filter(({ memo }) => memo !== SENT)
           .map((task) => ({ task, dueAt, memo: SENT }));
@@ -71,7 +71,7 @@ export class CdnPurger implements Courier {
 
   /** The full URL to purge, if it is on this CDN's site: the CDN could refuse any other for ever. */
   #urlOf({ value }: Task): string | undefined {
-    const { origin } = this.#publisher.settings;
+    const { origin } = this.#publisher.cdnSettings;
     if (!origin || !this.#publisher.purgeUrls || !URL.canParse(value, origin)) return undefined;
     const { host, pathname, search } = new URL(value, origin);
     return host === new URL(origin).host ? origin + pathname + search : undefined;

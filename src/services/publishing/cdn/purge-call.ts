@@ -66,10 +66,10 @@ function parseJson(text: string): unknown {
 }
 
 /** Passes anything, as `checkOptions` would print a value that fails. `readToken` checks it. */
-export const TOKEN_RULE: Rule = [() => true, 'an API token'];
+export const TOKEN_RULE: Rule = [(): boolean => true, 'an API token'];
 
 export const ID_RULE: Rule = [
-  (value) => typeof value === 'string' && /^[\w-]+$/.test(value),
+  (value: unknown): boolean => typeof value === 'string' && /^[\w-]+$/.test(value),
   'an ID of letters and digits',
 ];
 

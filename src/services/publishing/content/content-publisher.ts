@@ -27,7 +27,7 @@ export interface PublishedPage {
 export const CONTENT_RULES: Record<string, Rule> = {
   ...PUBLISHER_RULES,
   origin: [
-    (value) => isFunction(value) || ORIGIN_RULE[0](value),
+    (value: unknown): boolean => isFunction(value) || ORIGIN_RULE[0](value),
     `${ORIGIN_RULE[1]}, or a function that returns one`,
   ],
   serverHeaders: rules.textList,

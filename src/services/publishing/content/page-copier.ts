@@ -1,7 +1,6 @@
 import { debug } from '../../../common/logger';
 import type { OutboxTask } from '../../stores/outbox';
 import { NEVER, type PageInfo } from '../../stores/page';
-import { fileTag } from '../../pages/tags';
 import {
   isResync,
   type Courier,
@@ -16,6 +15,7 @@ import type { PublishingHost } from '../publishing';
 import type { ContentPublisher, PublishedPage } from './content-publisher';
 import { publicPathOf, urlOfPath } from './public-path';
 import { toPublishedPage } from './published-page';
+import { servableAt, servablePages } from './servable-pages';
 
 const STEP = 500;
 const LOOK_AGAIN_MS = 1_000;
@@ -53,6 +53,7 @@ export class PageCopier implements Courier {
     return tasks.map((task): Job => {
       const job = { tasks: [task], targets: [] };
       if (isResync(task)) return { ...job, run: (context) => this.#resync(origin, context) };
+      if (task.kind === 'url') return { ...job, run: () => this.#regenerate(task) };
       const path = publicPathOf(task.value, origin);
       if (path === undefined) {
         debug('%s: %s is not a plain path on %s', this.#publisher.name, task.value, origin);
@@ -71,7 +72,7 @@ export class PageCopier implements Courier {
   }
 
   async #reconcile(task: Task, path: string, context: JobContext): Promise<Reminder[]> {
-    const info = await this.#current(task.value);
+    const info = await servableAt(this.#host, task.value);
     const page = info && (await fromStore(this.#host.store.get(info.key)));
     const isWhole = page !== undefined && sameVersion(page.info, info);
     const copy = isWhole ? toPublishedPage(page, path, this.#publisher.serverHeaders) : undefined;
@@ -82,22 +83,19 @@ export class PageCopier implements Courier {
       await this.#write(path, accepted, context.signal);
     } finally {
       // A write that was slow may have landed on top of a newer one, even if it was given up.
-      const unchanged = await this.#current(task.value).then(
+      const unchanged = await servableAt(this.#host, task.value).then(
         (latest) => sameVersion(latest, info),
         () => false,
       );
       if (!unchanged) await context.enqueue([pageTask(task.value)]);
     }
 
-    if (!info) {
-      if (task.memo) void this.#host.refresh(task.memo as PageInfo);
-      return [];
-    }
+    if (!info) return [];
     if (!isWhole) return [{ task, dueAt: this.#host.clock.now() + LOOK_AGAIN_MS }];
     if (!accepted || info.expiresAt === NEVER) return [];
-    // The entry becomes the copy's timer. When it is due the store may have forgotten the page.
-    const memo = info.regenerate ? { ...info, tags: [], headers: [] } : undefined;
-    return [{ task, dueAt: info.expiresAt, memo }];
+    if (info.regenerate) await context.enqueue([{ kind: 'url', value: task.value }]);
+    // A file has no lifetime of its own, so the entry stays as its timer.
+    return [{ task, dueAt: info.expiresAt }];
   }
 
   async #write(path: string, copy: PublishedPage | undefined, signal: AbortSignal): Promise<void> {
@@ -124,31 +122,17 @@ export class PageCopier implements Courier {
     return false;
   }
 
-  /** The page that the app would serve at this URL as a hit. */
-  async #current(url: string): Promise<PageInfo | undefined> {
-    let newest: PageInfo | undefined;
-    for await (const pages of this.#servable(fileTag(url))) {
-      for (const info of pages) {
-        if (info.url === url && info.renderedAt >= (newest?.renderedAt ?? 0)) newest = info;
-      }
+  /**
+   * Renders a page again when it expires. The sweep may have removed it by then, and has then written
+   * its `page` task anew, so this reminder is a task of its own.
+   */
+  async #regenerate(task: Task): Promise<Reminder[]> {
+    if (task.memo) {
+      void this.#host.refresh(task.memo as PageInfo);
+      return [];
     }
-    return newest;
-  }
-
-  async *#servable(tag?: string): AsyncIterable<PageInfo[]> {
-    const host = this.#host;
-    let cursor: string | undefined;
-    do {
-      const listing = await fromStore(host.store.list({ tag, cursor, limit: STEP }));
-      cursor = listing.cursor;
-      yield listing.pages.filter(
-        (info) =>
-          info.reach === 'file' &&
-          info.version === host.version &&
-          info.expiresAt > host.clock.now() &&
-          !host.isWithheld(info),
-      );
-    } while (cursor !== undefined);
+    const info = await servableAt(this.#host, task.value);
+    return info ? [{ task, dueAt: info.expiresAt, memo: { ...info, tags: [], headers: [] } }] : [];
   }
 
   /** Writes a task for every copy and for every page. */
@@ -165,7 +149,7 @@ export class PageCopier implements Courier {
       }, context.signal);
       await context.enqueue(tasks);
     }
-    for await (const pages of this.#servable()) {
+    for await (const pages of servablePages(this.#host)) {
       context.signal.throwIfAborted();
       await context.enqueue(pages.map(({ url }) => pageTask(url)));
     }

@@ -1,12 +1,6 @@
-import { promisify } from 'node:util';
-import zlib from 'node:zlib';
-import type { Encoding, Page, PageInfo } from '../../stores/page';
+import { compress } from '../../pages/http/encodings';
+import type { Page, PageInfo } from '../../stores/page';
 import type { PublishedPage } from './content-publisher';
-
-const BROTLI = { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 6 } };
-
-const compress = (body: Buffer, encoding: Encoding): Promise<Buffer> =>
-  encoding === 'br' ? promisify(zlib.brotliCompress)(body, BROTLI) : promisify(zlib.gzip)(body);
 
 export function toPublishedPage(
   { info, body, encoded }: Page,
@@ -15,9 +9,7 @@ export function toPublishedPage(
 ): PublishedPage {
   const headers = info.headers
     .map(([name, value]) => [name.toLowerCase(), [value].flat().join(', ')] as const)
-    .filter(([name]) => !serverHeaders.includes(name))
-    // The server chooses the encoding, and says so itself.
-    .filter(([name, value]) => name !== 'vary' || value.toLowerCase() !== 'accept-encoding');
+    .filter(([name, value]) => value !== '' && !serverHeaders.includes(name));
   return {
     path,
     contentType: info.contentType,

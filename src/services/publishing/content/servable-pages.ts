@@ -1,0 +1,36 @@
+import { fileTag } from '../../pages/tags';
+import type { PageInfo } from '../../stores/page';
+import { fromStore } from '../outbox/deadline';
+import type { PublishingHost } from '../publishing';
+
+const STEP = 500;
+
+/** The pages that the app would serve as hits and that may go to a file server, some at a time. */
+export async function* servablePages(
+  host: PublishingHost,
+  tag?: string,
+): AsyncIterable<PageInfo[]> {
+  let cursor: string | undefined;
+  do {
+    const listing = await fromStore(host.store.list({ tag, cursor, limit: STEP }));
+    cursor = listing.cursor;
+    yield listing.pages.filter(
+      (info) =>
+        info.reach === 'file' &&
+        info.version === host.version &&
+        info.expiresAt > host.clock.now() &&
+        !host.isWithheld(info),
+    );
+  } while (cursor !== undefined);
+}
+
+export async function servableAt(host: PublishingHost, url: string): Promise<PageInfo | undefined> {
+  let newest: PageInfo | undefined;
+  for await (const pages of servablePages(host, fileTag(url))) {
+    for (const info of pages) {
+      // A tag alone proves nothing: an app may make its tags of a visitor's text.
+      if (info.url === url && info.renderedAt >= (newest?.renderedAt ?? 0)) newest = info;
+    }
+  }
+  return newest;
+}

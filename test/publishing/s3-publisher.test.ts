@@ -1,0 +1,145 @@
+import path from 'node:path';
+import { inspect } from 'node:util';
+import { ListObjectsV2Command, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import { S3Publisher, S3PublisherOptions } from '../../src/s3';
+import { onCleanup, tempDir } from '../helpers/cleanup';
+import { listen, request } from '../helpers/http';
+import { start } from '../helpers/processes';
+import { eventually } from '../helpers/timing';
+import { ORIGIN, rig } from './support/rig';
+
+let endpoint: string;
+let folders = 0;
+
+beforeAll(async () => {
+  // s3rver makes its continuation tokens with DES.
+  const args = ['--openssl-legacy-provider', path.join(__dirname, 'support/s3rver.js'), tempDir()];
+  const [, port] = await start(process.execPath, args).printed(/port (\d+)\./);
+  endpoint = `http://127.0.0.1:${port}`;
+});
+
+function connect(address: string, sessionToken?: string) {
+  const client = new S3Client({
+    endpoint: address,
+    region: 'us-east-1',
+    defaultsMode: 'standard',
+    forcePathStyle: true,
+    maxAttempts: 1,
+    credentials: { accessKeyId: 'S3RVER', secretAccessKey: 'S3RVER', sessionToken },
+  });
+  onCleanup(() => client.destroy());
+  return client;
+}
+
+function bucket(options: Partial<S3PublisherOptions> = {}) {
+  const { client = connect(endpoint), prefix = `site${++folders}` } = options;
+  const site = rig([
+    new S3Publisher({ bucket: 'site', origin: ORIGIN, ...options, client, prefix }),
+  ]);
+  const holds = (keys: string[]) =>
+    eventually(async () => {
+      const command = new ListObjectsV2Command({ Bucket: 'site', Prefix: `${prefix}/` });
+      const { Contents = [] } = await client.send(command);
+      expect(Contents.map(({ Key }) => Key.slice(prefix.length + 1)).sort()).toEqual(keys.sort());
+    });
+  const get = (key: string) => request(endpoint, `/site/${prefix}/${key}`);
+  return { ...site, client, prefix, holds, get };
+}
+
+describe('S3Publisher', () => {
+  test('puts each page under its path with its headers, and deletes it when it goes', async () => {
+    const site = bucket();
+    for (const url of ['/', '/news', '/news/', '/index.html', encodeURI('/я b'), '/news?page=2']) {
+      await site.put(url, `page ${url}`);
+    }
+    await site.put('/api/1', '{}', {
+      contentType: 'application/json; charset=utf-8',
+      headers: [
+        ['Cache-Control', 'public, max-age=5'],
+        ['Content-Language', 'de'],
+      ],
+    });
+    await site.put('/csp', 'x', { headers: [['Content-Security-Policy', 'sandbox']] });
+    await site.holds(['index.html', 'news', 'news/index.html', 'я b', 'api/1']);
+    await site.idle();
+
+    const home = await site.get('index.html');
+    expect(home.text).toBe('page /');
+    expect(home.headers['content-encoding']).toBeUndefined();
+    expect(home.headers).toMatchObject({
+      'content-type': 'text/html; charset=utf-8',
+      'cache-control': 'public, max-age=0, must-revalidate',
+    });
+    expect((await site.get('api/1')).headers).toMatchObject({
+      'content-type': 'application/json; charset=utf-8',
+      'cache-control': 'public, max-age=5',
+      'content-language': 'de',
+    });
+
+    await site.purge(['/news', '/index.html']);
+    await site.idle();
+    await site.holds(['index.html', 'news/index.html', 'я b', 'api/1']);
+    site.clock.advance(600_000);
+    await site.holds([]);
+  });
+
+  test.each(['gzip', 'br'] as const)('stores %s when asked to', async (encoding) => {
+    const site = bucket({ encoding });
+    await site.put('/a', 'привет');
+    await eventually(async () =>
+      expect(await site.get('a')).toMatchObject({
+        text: 'привет',
+        headers: { 'content-encoding': encoding },
+      }),
+    );
+  });
+
+  test('for a new store it deletes its own objects, on every page of the listing, and no others', async () => {
+    const site = bucket();
+    for (const Key of [`${site.prefix}/logo`, `${site.prefix}/about`]) {
+      await site.client.send(new PutObjectCommand({ Bucket: 'site', Key, Body: 'mine' }));
+    }
+    for (const url of ['/', '/about', '/x', '/y/', encodeURI('/я')]) await site.put(url, 'page');
+    await site.later(() => site.events.publishError.length > 0);
+    expect(site.events.publishError[0].error.message).toMatch(/about was not written by/);
+    await site.holds(['about', 'logo', 'index.html', 'x', 'y/index.html', 'я']);
+    await site.publishing.close();
+
+    const client = connect(endpoint);
+    client.middlewareStack.add(
+      (next) => (args: any) => next({ ...args, input: { ...args.input, MaxKeys: 2 } }),
+      { step: 'initialize' },
+    );
+    const next = bucket({ prefix: site.prefix, client });
+    await site.holds(['about', 'logo']);
+    await next.idle();
+    await site.holds(['about', 'logo']);
+    expect((await site.get('about')).text).toBe('mine');
+  });
+
+  test('reports a refusal without the session token, and keeps its Retry-After', async () => {
+    const refusing = await listen({
+      callback: () => (req, res) =>
+        res
+          .writeHead(403, { 'retry-after': '2' })
+          .end(
+            `<Error><Code>SignatureDoesNotMatch</Code><Message>Check your key.</Message><CanonicalRequest>${req.headers['x-amz-security-token']}</CanonicalRequest></Error>`,
+          ),
+    });
+    const site = bucket({ client: connect(refusing.origin, 'session-secret') });
+    await site.later(() => site.events.publishError.length > 0);
+    expect(site.events.publishError[0].error).toMatchObject({
+      message: 'S3 answered 403: SignatureDoesNotMatch: Check your key.',
+      retryAfterMs: 2000,
+    });
+    expect(inspect([site.events, site.logger.lines], { depth: null })).not.toContain(
+      'session-secret',
+    );
+  });
+
+  test('refuses wrong options', () => {
+    const good = { client: connect(endpoint), bucket: 'site', origin: ORIGIN };
+    expect(() => new S3Publisher({ ...good, client: {} as any })).toThrow(/must be an S3Client/);
+    expect(() => new S3Publisher({ ...good, encoding: 'zip' as any })).toThrow(/"encoding"/);
+  });
+});
