@@ -3,7 +3,17 @@ import { RedisPageStore } from '../../src/redis';
 import { describeWith } from '../helpers/programs';
 import { owned, startCluster, startRedis } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
-import { purge, save, saveMany, storeOn, subscription, tagged, textOf } from './support';
+import {
+  drain,
+  purge,
+  reaped,
+  save,
+  saveMany,
+  storeOn,
+  subscription,
+  tagged,
+  textOf,
+} from './support';
 
 const client: any = { createBuiltinCommand: () => ({ buffer: () => undefined }) };
 
@@ -63,6 +73,22 @@ describeWith(['redis-server'], "the user's client", () => {
     await client.script('FLUSH');
     await purge(b, 't');
     expect(await a.get('a')).toBeUndefined();
+  });
+
+  test('needs no more rights than the manual lists', async () => {
+    const groups = ['+@string', '+@hash', '+@list', '+@sortedset'];
+    const commands = 'eval evalsha exists del unlink pexpire scan time info'.split(' ');
+    const rights = ['~{stillpage}:*', ...groups, ...commands.map((name) => `+${name}`)];
+    const server = await startRedis(['--user', 'default', 'on', 'nopass', ...rights]);
+    const store = storeOn(server.client());
+    await store.outbox.subscribe('q', subscription('pages'));
+    await store.lease('job', 'a', 1000);
+    await store.release('job', 'a');
+    await save(store, 'a', { ...tagged, reach: 'file' });
+    await purge(store, 't');
+    expect(await reaped(store)).toEqual(['a']);
+    expect(await store.sweep()).toBe(false);
+    expect(await drain(store, 'q')).toHaveLength(1);
   });
 
   test('a newer format is refused and left as it is', async () => {
