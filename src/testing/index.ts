@@ -1,1 +1,2 @@
+export { runFilter, type FilterRun, type RunFilterOptions } from './run-filter';
 export { testPageStore, type StoreContract } from './store-contract';

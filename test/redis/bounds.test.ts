@@ -1,4 +1,5 @@
 import { Redis } from 'ioredis';
+import { INDEX_KEYS } from '../../src/services/stores/redis/format';
 import { MAX_LOG, MAX_MARKS } from '../../src/services/stores/redis/scripts/purges';
 import { describeWith } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
@@ -113,6 +114,16 @@ describeWith(['redis-server'], 'what Redis holds and does', () => {
     expect(await reaped(store)).toEqual(['a']);
     expect(await listed(store)).toEqual(['b']);
     expect(await drain(store, 'q')).toEqual(['tag t']);
+  });
+
+  test('every command counts as a use of the indexes, so they are the last to be evicted', async () => {
+    const policy = ['--maxmemory-policy', 'allkeys-lfu', '--lfu-log-factor', '0'];
+    const client = (await startRedis(policy)).client();
+    const store = storeOn(client);
+    for (let n = 0; n < 50; n++) await store.mark();
+    for (const name of INDEX_KEYS) {
+      expect(await client.object('FREQ', `{stillpage}:${name}`)).toBeGreaterThan(40);
+    }
   });
 
   test('only pages and leases can expire, so a volatile policy spares the indexes', async () => {

@@ -77,7 +77,7 @@ describeWith(['redis-server'], "the user's client", () => {
 
   test('needs no more rights than the manual lists', async () => {
     const groups = ['+@string', '+@hash', '+@list', '+@sortedset'];
-    const commands = 'eval evalsha exists del unlink pexpire scan time info'.split(' ');
+    const commands = 'eval evalsha exists touch del unlink pexpire scan time info'.split(' ');
     const rights = ['~{stillpage}:*', ...groups, ...commands.map((name) => `+${name}`)];
     const server = await startRedis(['--user', 'default', 'on', 'nopass', ...rights]);
     const store = storeOn(server.client());

@@ -60,7 +60,8 @@ local function callerKnowsMore()
 end
 
 local function findDoubt()
-  if redis.call('EXISTS', unpack(KEYS)) < #KEYS or not epoch then return 'keys were lost' end
+  -- Unlike EXISTS, TOUCH counts as a use, which keeps an LRU or LFU policy off these keys.
+  if redis.call('TOUCH', unpack(KEYS)) < #KEYS or not epoch then return 'keys were lost' end
   if thisServer ~= '' and thisServer ~= server then return 'the server changed' end
   if callerKnowsMore() then return 'purges were lost' end
 end

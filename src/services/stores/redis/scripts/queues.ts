@@ -21,7 +21,7 @@ end
 -- A queue that has lost a key starts again, and its subscriber is told so.
 local function openQueue(id, queue)
   local tasks, due = queueKeys(id)
-  if redis.call('EXISTS', tasks, due) < 2 then
+  if redis.call('TOUCH', tasks, due) < 2 then
     redis.call('UNLINK', tasks, due)
     redis.call('HSET', tasks, '', '')
     redis.call('ZADD', due, '+inf', '')
