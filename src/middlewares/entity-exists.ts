@@ -7,6 +7,7 @@ import { isStorable } from './input/body-values';
 import {
   isControllerWide,
   nameOf,
+  type Pipeline,
   type Refusal,
   refusal,
   requestValue,
@@ -55,15 +56,15 @@ const staging = stagingOf<EntityExistsOptions | undefined>({
       checkRegistered(options.repository, where);
     }
 
-    return async (ctx, setArgument) => {
+    return async (ctx, pipeline) => {
       for (const [param, { options, isOptional }] of lookups) {
         if (isOptional && requestValue(ctx, param) === undefined) continue;
-        const refused = await load(ctx, param, options);
+        const refused = await load(ctx, param, options, pipeline);
         if (refused) return refused;
       }
       const entities = entitiesOf(ctx);
-      for (const { index, name } of setArgument ? targets : []) {
-        setArgument?.(index, entities.get(pick(name, [...entities.keys()], where)));
+      for (const { index, name } of pipeline ? targets : []) {
+        pipeline?.setArgument(index, entities.get(pick(name, [...entities.keys()], where)));
       }
       return undefined;
     };
@@ -74,12 +75,14 @@ async function load(
   ctx: Context,
   param: string,
   options: EntityExistsOptions,
+  pipeline: Pipeline | undefined,
 ): Promise<Refusal | undefined> {
   const text = requestValue(ctx, param);
   if (text === undefined || text === '') return refusal(400, `"${param}" is missing.`);
   if (typeof text !== 'string') return refusal(400, `"${param}" must be given once.`);
 
-  const repository = Container.get(options.repository as Token<Repository>);
+  const token = options.repository as Token<Repository>;
+  const repository = pipeline ? pipeline.resolve(token) : Container.get(token);
   const id = parseId(text, options.parse ?? defaultParse(repository));
   if (id === undefined) return refusal(400, `${quote(text)} is not a valid "${param}".`);
 

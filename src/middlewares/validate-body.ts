@@ -32,13 +32,13 @@ const staging = stagingOf<ValidateBodyOptions>({
     const isIdle = !takesBody && uses.every((use) => isControllerWide(use, action));
     const validate = isIdle && !options.type ? undefined : validation(options, action);
 
-    return async (ctx, setArgument) => {
+    return async (ctx, pipeline) => {
       const unread = bodyErrorOf(ctx);
       if (unread) return refusal(unread.status, unread.message);
       // An action without @Body() can still read one through ctx.
       if (isIdle && !hasBody(ctx)) return undefined;
       try {
-        return await validate?.(ctx, setArgument);
+        return await validate?.(ctx, pipeline);
       } catch (error) {
         if (error instanceof BadInput) return refusal(error.status, error.message);
         throw error;
@@ -49,7 +49,7 @@ const staging = stagingOf<ValidateBodyOptions>({
 
 function validation(options: ValidateBodyOptions, action: CheckedAction | undefined): Step {
   const { type, isList } = expectedBody(options, action);
-  return async (ctx, setArgument) => {
+  return async (ctx, pipeline) => {
     const values = receivedBody(ctx, isList);
     const isForm = Boolean(ctx.is('urlencoded', 'multipart'));
     const { model, errors: found } = await toModel(type, values, isForm);
@@ -62,8 +62,9 @@ function validation(options: ValidateBodyOptions, action: CheckedAction | undefi
     }
     (ctx.request as WithBody).body = model;
     for (const { type: source, index, name = '' } of action?.params ?? []) {
-      if (source === 'body') setArgument?.(index, model);
-      if (source === 'body-param') setArgument?.(index, (model as Record<string, unknown>)[name]);
+      if (source === 'body') pipeline?.setArgument(index, model);
+      if (source === 'body-param')
+        pipeline?.setArgument(index, (model as Record<string, unknown>)[name]);
     }
     return undefined;
   };

@@ -10,7 +10,7 @@ import {
   UseBefore,
 } from 'routing-controllers';
 import { Container, Service, Token } from 'typedi';
-import { Entity, EntityExists, ValidateBody } from '../../src';
+import { Entity, EntityExists, RequestScoped, ValidateBody } from '../../src';
 import { mistakeIn, mounts, SIGNED_IN } from './mounts';
 
 class Post {
@@ -213,6 +213,29 @@ describe.each(mounts)('EntityExists under $name', (mount) => {
     expect(await mistakeIn(mount, NoService)).toMatch(/Unregistered.*@Service\(\)/);
     expect(await mistakeIn(mount, NoOptions)).toMatch('EntityExists.with({ repository })');
   });
+});
+
+test("EntityExists shares a request-scoped repository with the request's controller", async () => {
+  @RequestScoped()
+  class Session {
+    readonly seen: string[] = [];
+    findById(id: string) {
+      return this.seen.push(id);
+    }
+  }
+  @RequestScoped()
+  @JsonController()
+  class Scoped {
+    constructor(readonly session: Session) {}
+    @Get('/scoped/:id')
+    @UseBefore(EntityExists.with({ repository: Session }))
+    show() {
+      return this.session.seen;
+    }
+  }
+  const site = await mounts.find(({ isMvc }) => isMvc).serve(Scoped);
+  expect((await site.request('/scoped/a')).json).toEqual(['a']);
+  expect((await site.request('/scoped/b')).json).toEqual(['b']);
 });
 
 test('EntityExists.with refuses wrong options at once', () => {

@@ -17,6 +17,7 @@ export async function newsSite(store: PageStore) {
 const page = StaticPage.with({
   tags: (ctx) => [`news:${ctx.params.id}`],
   staleWhileRevalidate: '1h',
+  regenerate: true,
 });
 
 @Controller()

@@ -1,5 +1,6 @@
 import type { Context } from 'koa';
 import { getMetadataArgsStorage } from 'routing-controllers';
+import type { Token } from 'typedi';
 import type { Problem } from '../../pipeline/problem';
 import { stagedUseOf } from '../../pipeline/staged-middleware';
 
@@ -26,13 +27,18 @@ export interface Refusal {
   readonly view?: { readonly name: string; readonly model: object };
 }
 
-/**
- * Checks one request. `setArgument` replaces an argument that is already bound; under
- * `useKoaServer` binding comes later, and it is absent.
- */
+/** What a check can do as an action filter. */
+export interface Pipeline {
+  /** Replaces an argument, which is already bound. */
+  setArgument(index: number, value: unknown): void;
+  /** Gives a typedi service, or this request's instance of a request-scoped one. */
+  resolve<T>(token: Token<T>): T;
+}
+
+/** Checks one request. Under `useKoaServer` there is no pipeline, and binding comes later. */
 export type Step = (
   ctx: Context,
-  setArgument?: (index: number, value: unknown) => void,
+  pipeline?: Pipeline,
 ) => Promise<Refusal | undefined> | Refusal | undefined;
 
 export interface Check<Options> {

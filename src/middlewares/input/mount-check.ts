@@ -1,4 +1,5 @@
 import type { Context, Middleware, Next } from 'koa';
+import type { Context as FilterCall } from '../../pipeline/contexts';
 import type { ActionFilter } from '../../pipeline/filter';
 import { type Renderer, sendProblem } from '../../pipeline/problem';
 import { Results } from '../../pipeline/results';
@@ -27,12 +28,18 @@ class CheckStaging<Options> implements Staging<Options> {
     const step = this.check.plan(uses, {
       controller: metadata.controllerMetadata.target,
       method: metadata.method,
-      params: metadata.params.map((param) => ({ ...param, explicitType: param.targetType })),
+      params: metadata.params.map((param) => ({
+        ...param,
+        explicitType: param.targetType as unknown,
+      })),
     });
     const filter: ActionFilter = {
       order: this.check.order,
       async onActionExecuting(c) {
-        const refusal = await step(c.ctx, (index, value) => c.args.set(index, value));
+        const refusal = await step(c.ctx, {
+          setArgument: (index, value) => c.args.set(index, value),
+          resolve: (token) => (c as unknown as FilterCall)['call'].scope.get(token),
+        });
         if (!refusal) return;
         const { problem, view } = refusal;
         for (const [field, messages] of Object.entries(problem.errors ?? {})) {
