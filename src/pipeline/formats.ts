@@ -12,6 +12,8 @@ export interface Formatter {
 export interface Format {
   readonly name: string;
   readonly type: string;
+  /** The type with its parameters, since one in `Accept`, such as a charset, must be matched. */
+  readonly offer: string;
   /** Undefined for `html`, which a view writes. */
   readonly formatter?: Formatter;
 }
@@ -20,7 +22,7 @@ const json: Formatter = { type: 'application/json', write: (value) => JSON.strin
 
 /** The built-in formats and the user's, which may replace them. */
 export function listFormats(formatters: Readonly<Record<string, Formatter>> = {}): Format[] {
-  const formats = new Map<string, Format>([['html', { name: 'html', type: 'text/html' }]]);
+  const formats = new Map<string, Format>([['html', toFormat('html', 'text/html')]]);
   for (const [given, formatter] of Object.entries<Formatter>({ json, ...formatters })) {
     const name = given.toLowerCase();
     const owner = `The formatter "${given}"`;
@@ -33,7 +35,12 @@ export function listFormats(formatters: Readonly<Record<string, Formatter>> = {}
     if (!/^[\w.+-]+\/[\w.+-]+\s*(;|$)/.test(type)) {
       throw badOption(owner, `"type" must be a media type, such as 'text/csv'. Got '${type}'.`);
     }
-    formats.set(name, { name, type: type.replace(/\s*;.*/, '').toLowerCase(), formatter });
+    formats.set(name, toFormat(name, type, formatter));
   }
   return [...formats.values()];
+}
+
+function toFormat(name: string, type: string, formatter?: Formatter): Format {
+  const offer = type.includes(';') ? type : `${type}; charset=utf-8`;
+  return { name, type: type.replace(/\s*;.*/, '').toLowerCase(), offer, formatter };
 }

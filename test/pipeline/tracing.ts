@@ -78,7 +78,6 @@ export async function traceRequest(form: Form, scenario: Scenario, trace: string
   const build = (specs: (Spec | Filter)[] = []) =>
     specs.map((it) => ('stage' in it ? tracer(trace, form, it) : it));
   const reach = (point: Scenario['throwIn']) => scenario.throwIn === point && fail('boom')();
-  const Bound = createParamDecorator({ value: () => reach('bind') });
 
   @Controller()
   class Traced {
@@ -89,7 +88,7 @@ export async function traceRequest(form: Form, scenario: Scenario, trace: string
 
     @Get('/')
     @Render('page')
-    run(@Bound _bound: unknown) {
+    run(@createParamDecorator({ value: () => reach('bind') }) _bound: unknown) {
       trace.push('ACTION');
       const finish = () => (reach('ACTION'), {});
       return form === 'hooks' ? finish() : tick().then(finish);

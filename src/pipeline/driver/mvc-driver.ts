@@ -32,6 +32,9 @@ interface Router {
 }
 type Multer = (options: unknown) => Record<'single' | 'array', (field: string) => Koa.Middleware>;
 
+/** These describe the body that an error replaces, such as a failed view or a compressed page. */
+const BODY_HEADERS = ['Content-Type', 'Content-Encoding', 'ETag', 'Last-Modified'];
+
 /** routing-controllers' Koa driver, with the pipeline where it would run the action. */
 export class MvcDriver extends KoaDriver {
   declare router: Router;
@@ -109,8 +112,7 @@ export class MvcDriver extends KoaDriver {
     const status = statusOf(error);
     const exposed = isExposed(error, this.developmentMode);
     if (!exposed || ctx.headerSent) logError(ctx, error);
-    // A view that failed has left its type, and the error's text must not pass for HTML.
-    ctx.remove('Content-Type');
+    for (const name of BODY_HEADERS) ctx.remove(name);
     ctx.set(headersOf(error));
     if (this.#options.problemDetails)
       return sendProblem(ctx, problemOf(error, this.developmentMode));

@@ -37,8 +37,8 @@ export class FormatFilter implements ResourceFilter {
       format = formats.find(({ name }) => name === String(asked).toLowerCase());
     } else {
       ctx.vary('Accept');
-      const accepted = ctx.accepts(formats.map(({ type }) => type));
-      format = formats.find(({ type }) => type === accepted);
+      const accepted = ctx.accepts(formats.map(({ offer }) => offer));
+      format = formats.find(({ offer }) => offer === accepted);
     }
     if (format) {
       Invocation.of(ctx).format = format;
