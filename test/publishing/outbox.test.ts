@@ -316,15 +316,15 @@ describe('resynchronising', () => {
 
   test('after two versions ran side by side, the one that stays has the last word', async () => {
     const map = new MapPublisher();
-    const old = rig([map]);
-    const next = secondNode(old, map.copies, 'v2');
-    await next.put('/a', 'A2');
-    await old.put('/a', 'A1');
-    await old.put('/b', 'B1');
-    await next.put('/c', 'C2');
+    const next = rig([map], { version: 'v2' });
+    await next.put('/a', 'A2', { expiresAt: NEVER, keepUntil: NEVER });
+    await map.has({ '/a': 'A2' });
+    await next.idle();
+
+    const old = secondNode(next, map.copies, 'v1');
+    await old.put('/b', 'B1', { expiresAt: NEVER, keepUntil: NEVER });
     await old.publishing.close();
-    await next.later(() =>
-      expect(Object.fromEntries(map.copies)).toEqual({ '/a': 'A2', '/c': 'C2' }),
-    );
+    expect([...map.copies]).toEqual([['/b', 'B1']]);
+    await next.later(() => expect([...map.copies]).toEqual([['/a', 'A2']]));
   });
 });
