@@ -1,5 +1,6 @@
 import type { Context, Middleware } from 'koa';
 import { ActionMetadata, getMetadataArgsStorage } from 'routing-controllers';
+import { stagedUseOf } from '../../pipeline/staged-middleware';
 import { declaredActions, type DeclaredAction } from './declared-actions';
 
 /** The parts of @koa/router that are read here. */
@@ -88,7 +89,7 @@ function produces(action: DeclaredAction, prefix: string, layer: Layer | undefin
   ];
   return (
     stack.length === layer.stack.length &&
-    stack.every((entry, i) => !entry || isMiddlewareClass(entry) || entry === layer.stack[i])
+    stack.every((entry, i) => becomes(entry, layer.stack[i] as object))
   );
 }
 
@@ -101,8 +102,10 @@ function pathOf({ route }: DeclaredAction, prefix: string): string | undefined {
   }
 }
 
-function isMiddlewareClass(middleware: object): boolean {
-  return Boolean((middleware as { prototype?: { use?: unknown } }).prototype?.use);
+/** A function goes to the router as it is, and a class inside a wrapper. */
+function becomes(declared: object | undefined, routed: object): boolean {
+  const isClass = (declared as { prototype?: { use?: unknown } } | undefined)?.prototype?.use;
+  return declared && !isClass ? declared === routed : stagedUseOf(routed) === undefined;
 }
 
 /** A module that was loaded twice declares the same action twice. */

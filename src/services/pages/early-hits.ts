@@ -1,7 +1,7 @@
 import type { Context, Middleware } from 'koa';
 import { LRUCache } from 'lru-cache';
 import { CacheStatus } from './http/cache-status';
-import { sendPage } from './http/page-sender';
+import { sendPage, writePage } from './http/send-page';
 import { completeKey, countedQuery, originOf, splitUrl, type PageId } from './page-key';
 import type { PageRoute } from './page-route';
 import type { Parts } from './parts';
@@ -44,7 +44,9 @@ export class EarlyHits {
       const page = store.peek(completeKey(stem, countedQuery(search, route), ctx, route));
       const ready = page && now < page.info.expiresAt && sender.ready(ctx, page, route);
       if (!ready) return next();
-      sendPage(ctx, ready, CacheStatus.hit, now);
+      // With nothing in front to look at the response, Koa need not be told about it.
+      const send = ctx.app.middleware[0] === earlyHits ? writePage : sendPage;
+      send(ctx, ready, CacheStatus.hit, now);
       monitor.served('hit', ctx, route);
       return undefined;
     };

@@ -6,7 +6,7 @@ import type { Land } from './flights';
 import { CacheStatus } from './http/cache-status';
 import { holdResponse } from './http/hold-response';
 import { restoreHeaders } from './http/inner-headers';
-import { sendPage, type Representation } from './http/page-sender';
+import { sendPage, type Representation } from './http/send-page';
 import type { Parts } from './parts';
 import { allowancesOf, render, type Rendered, type Visit, type Watch } from './render';
 import { headerReason, personalReason } from './sharing-rules';
@@ -90,9 +90,14 @@ export class Miss {
   }
 
   async #store(page: Page, mark: PurgeMark): Promise<string | undefined> {
-    const outcome = await this.#parts.store.put(page, mark);
+    const { store, publishing, refresher } = this.#parts;
+    const outcome = await store.put(page, mark);
+    // The purge found no stored page to regenerate. A pending one would refuse every new render.
+    if (outcome === 'purged' && page.info.regenerate && store.unlessWithheld(page)) {
+      void refresher.regenerate(page.info);
+    }
     if (outcome !== 'stored') return outcome;
-    if (page.info.reach === 'file') this.#parts.publishing.wake();
+    if (page.info.reach === 'file') publishing.wake();
     return undefined;
   }
 
@@ -135,9 +140,8 @@ function withdrawSharing({ res }: Context, sent: Representation): void {
   if (res.getHeader('cache-control') === sent.cacheControl) {
     res.setHeader('Cache-Control', 'private, no-cache');
   }
-  for (const name of ['Age', ...sent.headers.filter((_, i) => i % 2 === 0)]) {
-    if (name !== 'ETag') res.removeHeader(name);
-  }
+  const forCdn = sent.cdnHeaders.filter((_, i) => i % 2 === 0);
+  for (const name of ['Age', 'Last-Modified', ...forCdn]) res.removeHeader(name);
 }
 
 /** The page has moved, is deleted, or is no longer for everyone. */

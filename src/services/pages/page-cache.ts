@@ -79,7 +79,7 @@ export class PageCache extends EventEmitter<PageEvents> {
     });
     const sender = new PageSender({
       cdnHeaders: (info) =>
-        info.reach === 'origin' ? publishing.uncachedHeaders : publishing.headersFor(info),
+        !info || info.reach === 'origin' ? publishing.uncachedHeaders : publishing.headersFor(info),
       keepEncoding: (page, encoding, bytes) => store.addEncoding(page, encoding, bytes),
     });
     this.parts = { settings, store, monitor, sender, purger, refresher, publishing };

@@ -6,7 +6,7 @@ import { Flights } from './flights';
 import { CacheStatus } from './http/cache-status';
 import { holdResponse } from './http/hold-response';
 import { snapshotHeaders } from './http/inner-headers';
-import { sendPage } from './http/page-sender';
+import { sendPage } from './http/send-page';
 import { markUnshared, Miss } from './miss';
 import { identifyPage, type PageId } from './page-key';
 import { resolveRoute, type PageRoute, type RouteFacts } from './page-route';

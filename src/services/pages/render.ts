@@ -37,6 +37,7 @@ export async function render(visit: Visit, watch: Watch, settings: Settings): Pr
   const { ctx, route, id, outer } = visit;
   const { mark, reads } = watch;
   const startedAt = settings.clock.now();
+  const params: unknown = { ...ctx.params };
   const reveal = hideInputs(ctx, route, id, settings);
   try {
     // A stream may read data while it is being read itself.
@@ -47,6 +48,8 @@ export async function render(visit: Visit, watch: Watch, settings: Settings): Pr
     if (typeof body === 'string') return { reason: body };
     if (!body || !mark) return { reason: 'store-unavailable' };
     if (hasMetaNonce(body)) return { reason: 'csp-nonce' };
+    // The router has since passed through every later route that matches, and added its values.
+    ctx.params = params;
     const headers = headerChanges(outer, snapshotHeaders(ctx.res));
     const rendering = { body, headers, reads, startedAt, mark };
     const info = describePage(ctx, route, id, settings.version, rendering);

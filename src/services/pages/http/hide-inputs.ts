@@ -30,7 +30,7 @@ export function hideInputs(
   settings: Settings,
 ): () => void {
   const { req, originalUrl } = ctx;
-  const { method, url = '', headers } = req;
+  const { method, url = '', headers, rawHeaders } = req;
   const request = ctx.request as UrlCopies;
   const setUrls = (routed: string, original: string): void => {
     req.url = routed;
@@ -48,10 +48,14 @@ export function hideInputs(
   const session = route.shared && countedCookies(headers.cookie ?? '', settings);
   for (const [name] of hidden) delete headers[name];
   if (session) headers.cookie ??= session;
+  // HTTP/2 requests have no setter for this.
+  const setRaw = (value: string[]): boolean => Reflect.set(req, 'rawHeaders', value);
+  if (hidden.length > 0) setRaw(Object.entries(headers).flatMap(([n, v]) => [n, String(v)]));
 
   return () => {
     setUrls(url, originalUrl);
     req.method = method;
+    setRaw(rawHeaders);
     for (const [name, value] of hidden) headers[name] = value;
   };
 }

@@ -1,25 +1,12 @@
 import type { Context } from 'koa';
 import type { Encoding, Page, PageInfo } from '../../stores/page';
 import { asPrivate, type PageRoute } from '../page-route';
-import { isNotModified } from './conditional';
 import { chooseEncoding, compress, isCompressible } from './encodings';
-import { replayHeaders } from './inner-headers';
-
-/** A page in one content coding, ready to go out. */
-export interface Representation {
-  readonly info: PageInfo;
-  readonly bytes: Buffer;
-  readonly etag: string;
-  readonly cacheControl: string;
-  readonly vary: string;
-  /** Names and values in turn: the validators, and what CDNs are told. A 304 has them too. */
-  readonly headers: readonly string[];
-  /** Names and values in turn: the headers that describe the bytes. */
-  readonly bodyHeaders: readonly string[];
-}
+import type { Representation } from './send-page';
 
 export interface SenderHost {
-  cdnHeaders(info: PageInfo): Record<string, string>;
+  /** What CDNs are told of a page; without one, that they may not keep the response. */
+  cdnHeaders(info?: PageInfo): Record<string, string>;
   /** Must put the bytes in `page.encoded` before it returns. */
   keepEncoding(page: Page, encoding: Encoding, bytes: Buffer): void;
 }
@@ -85,11 +72,9 @@ export class PageSender {
       etag,
       cacheControl: own && route.shared ? asPrivate(own) : (own ?? route.cacheControl),
       vary: [...route.vary, ...(compressible ? ['Accept-Encoding'] : [])].join(', '),
-      headers: Object.entries({
-        ETag: etag,
-        'Last-Modified': new Date(info.renderedAt).toUTCString(),
-        ...this.#host.cdnHeaders(info),
-      }).flat(),
+      lastModified: new Date(info.renderedAt).toUTCString(),
+      cdnHeaders: Object.entries(this.#host.cdnHeaders(info)).flat(),
+      noCdnHeaders: Object.entries(this.#host.cdnHeaders()).flat(),
       bodyHeaders: Object.entries({
         'Content-Type': info.contentType,
         'Content-Length': String(bytes.length),
@@ -106,37 +91,4 @@ function encodingFor(ctx: Context, { compressible }: Prepared): Encoding | 'iden
 function ownCacheControl({ headers }: PageInfo): string | undefined {
   const value = headers.findLast(([name]) => name.toLowerCase() === 'cache-control')?.[1];
   return value?.length ? String(value) : undefined;
-}
-
-export const ageOf = (info: PageInfo, now: number): string =>
-  String(Math.max(0, Math.floor((now - info.renderedAt) / 1000)));
-
-/** Describes the response on `ctx`, for Koa to send and for outer middleware to see. */
-export function sendPage(ctx: Context, page: Representation, status: string, now: number): void {
-  const { res, response } = ctx;
-  const { info, headers, bodyHeaders, vary } = page;
-  const notModified = isNotModified(ctx.req.headers, page.etag, info);
-  // Middleware in front may forbid caching for this one request, and that stands.
-  const outer = res.getHeader('cache-control');
-  replayHeaders(res, info.headers);
-  const restricted = outer !== undefined && /private|no-store|no-cache/i.test(String(outer));
-  res.setHeader('Cache-Control', restricted ? outer : page.cacheControl);
-  if (vary !== '' && res.hasHeader('vary')) response.vary(vary);
-  else if (vary !== '') res.setHeader('Vary', vary);
-  setAll(ctx, headers);
-  res.setHeader('Age', ageOf(info, now));
-  res.setHeader('Cache-Status', status);
-  if (notModified) {
-    response.status = 304;
-    return;
-  }
-  setAll(ctx, bodyHeaders);
-  response.status = 200;
-  response.body = page.bytes;
-}
-
-function setAll({ res }: Context, headers: readonly string[]): void {
-  for (let i = 0; i < headers.length; i += 2) {
-    res.setHeader(headers[i] as string, headers[i + 1] as string);
-  }
 }

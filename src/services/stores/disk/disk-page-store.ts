@@ -141,10 +141,10 @@ export class DiskPageStore extends PageStore {
   async sweep(): Promise<boolean> {
     const catalogue = this.#sync();
     const now = this.clock.now();
-    if (now >= (this.#straysSweptAt ?? -Infinity) + STRAY_SWEEP_EVERY_MS && this.#folder.isOwned) {
+    if (now >= (this.#straysSweptAt ?? -Infinity) + STRAY_SWEEP_EVERY_MS) {
       this.#straysSweptAt = now;
       // A large folder takes longer to read than one step of a sweep may.
-      sweepStrays(catalogue, this.#folder.files).catch((error: unknown) => {
+      sweepStrays(catalogue, this.#folder.files, this.#folder.isOwned).catch((error: unknown) => {
         if (!this.#folder.isClosed) this.logger.warn({ err: error }, 'stillpage: a sweep failed');
       });
     }

@@ -59,9 +59,13 @@ export async function sweepExpired(catalogue: Catalogue, now: number): Promise<b
 }
 
 /** Deletes the files that a crash between a rename and its commit, or a lost index, left behind. */
-export async function sweepStrays({ index }: Catalogue, files: PageFiles): Promise<void> {
+export async function sweepStrays(
+  { index }: Catalogue,
+  files: PageFiles,
+  ownsFolder: boolean,
+): Promise<void> {
   const known = (file: string): boolean => index.byFile.doesExist(file);
-  for await (const file of files.strays(known)) {
+  for await (const file of files.strays((name) => !ownsFolder || known(name))) {
     await index.write(() => known(file) || files.remove(file));
   }
 }

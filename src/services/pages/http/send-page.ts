@@ -1,0 +1,82 @@
+import type { ServerResponse } from 'node:http';
+import type { Context } from 'koa';
+import type { PageInfo } from '../../stores/page';
+import { isNotModified } from './conditional';
+import { replayHeaders, snapshotHeaders } from './inner-headers';
+
+/** Header names and values in turn, as `writeHead` takes them. */
+type FlatHeaders = readonly string[];
+
+/** A page in one content coding, ready to go out. */
+export interface Representation {
+  readonly info: PageInfo;
+  readonly bytes: Buffer;
+  readonly etag: string;
+  readonly lastModified: string;
+  readonly cacheControl: string;
+  readonly vary: string;
+  readonly cdnHeaders: FlatHeaders;
+  /** In their place, on a response that no CDN may keep. */
+  readonly noCdnHeaders: FlatHeaders;
+  /** The headers that describe the bytes, which a 304 lacks. */
+  readonly bodyHeaders: FlatHeaders;
+  /** All headers of the last response that `writePage` sent, good until its `Age` changes. */
+  written?: { readonly age: number; readonly headers: string[] };
+}
+
+/** Describes the response on `ctx`, for Koa to send and for outer middleware to see. */
+export function sendPage(ctx: Context, page: Representation, status: string, now: number): void {
+  const { res, response } = ctx;
+  const { info, vary } = page;
+  // Middleware in front may have made this one response personal, and that stands.
+  const outer = res.getHeader('cache-control');
+  const restricted = outer !== undefined && /private|no-store|no-cache/i.test(String(outer));
+  replayHeaders(res, info.headers);
+  res.setHeader('Cache-Control', restricted ? outer : page.cacheControl);
+  if (vary !== '' && res.hasHeader('vary')) response.vary(vary);
+  else if (vary !== '') res.setHeader('Vary', vary);
+  res.setHeader('ETag', page.etag);
+  res.setHeader('Last-Modified', page.lastModified);
+  setAll(res, restricted || res.hasHeader('set-cookie') ? page.noCdnHeaders : page.cdnHeaders);
+  res.setHeader('Age', String(ageOf(info, now)));
+  res.setHeader('Cache-Status', status);
+  if (isNotModified(ctx.req.headers, page.etag, info)) {
+    response.status = 304;
+    return;
+  }
+  setAll(res, page.bodyHeaders);
+  response.status = 200;
+  response.body = page.bytes;
+}
+
+/** Sends the response that `sendPage` describes straight to Node, for a GET that nothing has touched. */
+export function writePage(ctx: Context, page: Representation, status: string, now: number): void {
+  const { req, res } = ctx;
+  if (res.getHeaderNames().length > 0 || isNotModified(req.headers, page.etag, page.info)) {
+    return sendPage(ctx, page, status, now);
+  }
+  const age = ageOf(page.info, now);
+  if (page.written?.age !== age) {
+    sendPage(ctx, page, status, now);
+    page.written = { age, headers: flatHeadersOf(res) };
+    return;
+  }
+  ctx.respond = false;
+  res.writeHead(200, page.written.headers).end(page.bytes);
+}
+
+function ageOf(info: PageInfo, now: number): number {
+  return Math.max(0, Math.floor((now - info.renderedAt) / 1000));
+}
+
+function flatHeadersOf(res: ServerResponse): string[] {
+  return [...snapshotHeaders(res).values()].flatMap(([name, value]) =>
+    [value].flat().flatMap((line) => [name, line]),
+  );
+}
+
+function setAll(res: ServerResponse, headers: FlatHeaders): void {
+  for (let i = 0; i < headers.length; i += 2) {
+    res.setHeader(headers[i] as string, headers[i + 1] as string);
+  }
+}

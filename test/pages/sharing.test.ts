@@ -1,0 +1,187 @@
+import cors from '@koa/cors';
+import { randomUUID } from 'node:crypto';
+import session from 'koa-session';
+import onHeaders from 'on-headers';
+import { latch } from '../helpers/timing';
+import { arrivals, bypassed, counting, MOUNTS, onePage, STORED, unstored } from './site';
+
+describe.each(MOUNTS)('what is shared, under %s', (_name, mount) => {
+  const signIn = (ctx, next) => ((ctx.state.user = ctx.get('x-user') || undefined), next());
+
+  test.each([
+    ['authorization', { authorization: 'Bearer a' }],
+    ['cookie', { cookie: 'session=a' }],
+    ['cookie', { cookie: '_ga=1; session=a' }],
+    ['cookie', { cookie: 'nameless' }],
+    ['user', { 'x-user': 'a' }],
+  ])('a request with a %s neither reads nor stores', async (reason, headers) => {
+    const { get } = await onePage(mount, counting(), { outer: [signIn] });
+    expect((await get('/p/1', headers)).cache).toBe(bypassed(reason));
+    expect(await get('/p/1')).toMatchObject({ cache: STORED, text: '<p>render 2</p>' });
+    expect((await get('/p/1', headers)).text).toBe('<p>render 3</p>');
+  });
+
+  test('a GET with a body bypasses', async () => {
+    const { request } = await onePage(mount, counting());
+    expect((await request('/p/1', { json: { a: 1 } })).cache).toBe(bypassed('body'));
+  });
+
+  test('isPersonal replaces the tests, and cookies that pass it are hidden', async () => {
+    const pages = { isPersonal: (ctx) => Boolean(ctx.cookies.get('session')) };
+    const { get } = await onePage(mount, (ctx) => `[${ctx.get('cookie')}]`, { pages });
+    expect(await get('/p/1', { cookie: 'theme=dark' })).toMatchObject({
+      cache: STORED,
+      text: '[]',
+    });
+    expect((await get('/p/1', { authorization: 'Basic a' })).cache).toBe('hit');
+    expect((await get('/p/1', { cookie: 'session=a' })).cache).toBe(bypassed('personal'));
+  });
+
+  test("a visitor's no-cache forces no render", async () => {
+    const { get } = await onePage(mount, counting());
+    await get('/p/1');
+    expect((await get('/p/1', { 'cache-control': 'no-cache', pragma: 'no-cache' })).cache).toBe(
+      'hit',
+    );
+  });
+
+  const faults: [string, (ctx) => unknown][] = [
+    ['set-cookie', (ctx) => ctx.cookies.set('a', 'b')],
+    ['private', (ctx) => ctx.set('Cache-Control', 'max-age=5, Private')],
+    ['no-store', (ctx) => ctx.set('Cache-Control', 'no-store')],
+    ['no-cache', (ctx) => ctx.set('Cache-Control', 'no-cache')],
+    ['csp-nonce', (ctx) => ctx.set('Content-Security-Policy', "script-src 'nonce-a'")],
+    ['csp-nonce', (ctx) => ctx.set('Content-Security-Policy-Report-Only', "style-src 'nonce-a'")],
+    ['vary', (ctx) => ctx.vary('Accept-Language')],
+    ['vary', (ctx) => ctx.vary('*')],
+    ['vary', (ctx) => ctx.vary('Origin')],
+    ['user', (ctx) => (ctx.state.user = 'a')],
+    ['status', (ctx) => (ctx.status = 202)],
+  ];
+
+  test.each(faults)('%s from the action is not stored', async (reason, fault) => {
+    const { get, files } = await onePage(mount, (ctx) => (fault(ctx), '<p>own</p>'));
+    expect(await get('/p/1')).toMatchObject({ cache: unstored(reason), text: '<p>own</p>' });
+    expect(files()).toEqual([]);
+  });
+
+  test.each(faults)('%s added on the way out is not stored', async (reason, fault) => {
+    const late = async (ctx, next) => (await next(), fault(ctx));
+    const { get, files } = await onePage(mount, () => '<p>own</p>', { outer: [late] });
+    const reply = await get('/p/1', { 'accept-encoding': 'gzip' });
+    expect(reply).toMatchObject({ cache: unstored(reason), text: '<p>own</p>' });
+    expect(reply.headers['cache-control']).not.toContain('public');
+    expect(files()).toEqual([]);
+  });
+
+  test('a cookie added as the headers are written is seen', async () => {
+    const hook = (ctx, next) => {
+      onHeaders(ctx.res, () => ctx.params.id === '1' && ctx.res.setHeader('Set-Cookie', 'a=b'));
+      return next();
+    };
+    const { get } = await onePage(mount, counting(), { outer: [hook] });
+    const reply = await get('/p/1');
+    expect(reply).toMatchObject({
+      cache: unstored('set-cookie'),
+      headers: { 'set-cookie': ['a=b'] },
+    });
+    expect(await get('/p/2')).toMatchObject({ cache: STORED, text: '<p>render 2</p>' });
+  });
+
+  test('a page that starts a session reaches nobody else, later or at the same time', async () => {
+    const gate = latch();
+    const inside = arrivals();
+    let sessions;
+    const outer = [inside.middleware, (ctx, next) => sessions(ctx, next)];
+    const action = async (ctx) => {
+      await gate.pass();
+      return (ctx.session.token = randomUUID());
+    };
+    const { get, app } = await onePage(mount, action, { outer });
+    app.keys = ['test'];
+    sessions = session(app);
+    const together = [get('/p/1'), get('/p/1'), get('/p/1')];
+    await inside.reach(3);
+    gate.open();
+    const replies = [...(await Promise.all(together)), await get('/p/1')];
+    expect(new Set(replies.map((reply) => reply.text)).size).toBe(4);
+    for (const { headers, text } of replies) {
+      const cookie = /koa\.sess=([^;]+)/.exec(String(headers['set-cookie']))[1];
+      expect(Buffer.from(cookie, 'base64').toString()).toContain(text);
+    }
+  });
+
+  test('each response has its own nonce, the one in its header', async () => {
+    const csp = (ctx, next) => {
+      ctx.state.nonce = randomUUID();
+      ctx.set('Content-Security-Policy', `script-src 'nonce-${ctx.state.nonce}'`);
+      return next();
+    };
+    const { get } = await onePage(mount, (ctx) => ctx.state.nonce, { outer: [csp] });
+    const replies = [await get('/p/1'), await get('/p/1')];
+    expect(replies[0].text).not.toBe(replies[1].text);
+    for (const { headers, text } of replies)
+      expect(headers['content-security-policy']).toContain(text);
+  });
+
+  test('a nonce in a meta element counts, and one in the text does not', async () => {
+    const bodies = {
+      1: `<meta content="script-src 'nonce-a'" http-equiv="Content-Security-Policy">`,
+      2: `<meta name="description" content="On 'nonce-…' in CSP"><p>'nonce-a'</p>`,
+    };
+    const { get } = await onePage(mount, (ctx) => bodies[ctx.params.id]);
+    expect((await get('/p/1')).cache).toBe(unstored('csp-nonce'));
+    expect((await get('/p/2')).cache).toBe(STORED);
+  });
+
+  test('headers from inside are replayed, and those from outside are set afresh', async () => {
+    let requests = 0;
+    const identify = (ctx, next) => {
+      ctx.set({ 'X-Request-Id': String(++requests), Link: `</${requests}>`, 'X-Gone': '1' });
+      return next();
+    };
+    const action = (ctx) => {
+      ctx.set({ 'X-Section': 'news', 'Cache-Control': 'public, max-age=60' });
+      ctx.append('Link', '</style.css>');
+      ctx.remove('X-Gone');
+      return '<p>a</p>';
+    };
+    const outer = [identify, cors({ origin: (ctx) => ctx.get('origin') })];
+    const { get } = await onePage(mount, action, { outer });
+    for (const [n, cache] of [
+      [1, STORED],
+      [2, 'hit'],
+    ]) {
+      const reply = await get('/p/1', { origin: `http://${n}.test` });
+      expect(reply.cache).toBe(cache);
+      expect(reply.headers).not.toHaveProperty('x-gone');
+      expect(reply.headers).toMatchObject({
+        'x-request-id': String(n),
+        'access-control-allow-origin': `http://${n}.test`,
+        link: `</${n}>, </style.css>`,
+        'x-section': 'news',
+        'cache-control': 'public, max-age=60',
+        vary: 'Origin, Accept-Encoding',
+      });
+    }
+  });
+
+  test('a Vary from middleware in front must be covered by the key', async () => {
+    const outer = [(ctx, next) => (ctx.vary('Accept-Language'), next())];
+    const bare = await onePage(mount, counting(), { outer });
+    expect((await bare.get('/p/1')).cache).toBe(unstored('vary'));
+    const options = { varyByHeaders: ['accept-language'] };
+    const covered = await onePage(mount, counting(), { outer, options });
+    expect((await covered.get('/p/1')).cache).toBe(STORED);
+  });
+
+  test('no-store from middleware in front stands on a hit', async () => {
+    const preview = (ctx, next) => (
+      ctx.get('x-preview') && ctx.set('Cache-Control', 'no-store'),
+      next()
+    );
+    const { get } = await onePage(mount, counting(), { outer: [preview] });
+    await get('/p/1');
+    expect((await get('/p/1', { 'x-preview': '1' })).headers['cache-control']).toBe('no-store');
+  });
+});
