@@ -1,14 +1,13 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { setTimeout as pause } from 'node:timers/promises';
 import createDebug from 'debug';
 import { CamelCasePlugin, PostgresDialect, SqliteDialect, type Dialect } from 'kysely';
-import Sqlite from 'libsql';
 import { Pool, TypeOverrides, types } from 'pg';
 import type { Logger } from '../../index';
 import type { Settings } from '../settings';
 import { Database } from './database';
 import { migrate } from './migrate';
+import { SqliteFile } from './sqlite-file';
 
 const debug = createDebug('sample:sql');
 const WAIT_MS = 10_000;
@@ -45,16 +44,7 @@ function postgres(connectionString: string, logger: Logger): Dialect {
 
 async function sqlite(directory: string): Promise<Dialect> {
   fs.mkdirSync(directory, { recursive: true });
-  const database = new Sqlite(path.join(directory, 'sample.sqlite'));
-  database.exec(`pragma busy_timeout = ${WAIT_MS}`);
-  // WAL lets processes read while one writes. When two switch a new file to it at once, SQLite
-  // fails one of them without waiting, to avoid a deadlock.
-  for (const deadline = Date.now() + WAIT_MS; ; await pause(20)) {
-    try {
-      database.exec('pragma journal_mode = wal');
-      return new SqliteDialect({ database });
-    } catch (error) {
-      if ((error as { code?: string }).code !== 'SQLITE_BUSY' || Date.now() > deadline) throw error;
-    }
-  }
+  const database = new SqliteFile(path.join(directory, 'sample.sqlite'), WAIT_MS);
+  await database.useWriteAheadLog();
+  return new SqliteDialect({ database });
 }
