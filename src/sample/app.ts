@@ -8,9 +8,9 @@ import { controllers } from '../controllers';
 import { readBody, useMvcServer, type PageCache } from '../index';
 import { Assets } from './assets';
 import type { Article } from './entities/article';
+import { adminHeaders, notFound } from './every-request';
 import { ExplainOutage } from './filters/explain-outage';
 import { format } from './format';
-import { adminHeaders, notFound } from './middlewares';
 import type { Settings } from './settings';
 
 export function createApp(settings: Settings, pages: PageCache, databaseSecret: string): Koa {

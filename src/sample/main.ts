@@ -34,7 +34,8 @@ async function main(): Promise<void> {
   const handle = createApp(settings, pages, secret).callback();
   const server = http.createServer((request, response) => void handle(request, response));
   address = await listen(server, settings.host, settings.port);
-  const stopRequested = new Promise((stop) => process.once('SIGTERM', stop).once('SIGINT', stop));
+  // Not `once`: under npm, Ctrl-C arrives twice, and the second would cut the shutdown short.
+  const stopRequested = new Promise((stop) => process.on('SIGTERM', stop).on('SIGINT', stop));
   greet(address, settings);
 
   await stopRequested;

@@ -24,7 +24,10 @@ export function IsWholeNumber(max: number): PropertyDecorator {
     name: 'isWholeNumber',
     validator: {
       validate: (value: number) => Number.isInteger(value) && value >= 0 && value <= max,
-      defaultMessage: () => `$property must be a whole number from 0 to ${max}`,
+      defaultMessage: (field) =>
+        typeof field?.value === 'string' && /^\d+$/.test(field.value)
+          ? '$property must be a number, without quotes'
+          : `$property must be a whole number from 0 to ${max.toLocaleString('en')}`,
     },
   });
 }
