@@ -41,6 +41,12 @@ const FAULTS = {
 
   'connections dropped': ({ redis }) => redis.command('CLIENT', 'KILL', 'TYPE', 'normal'),
 
+  'node cut off from Redis'(site) {
+    const ms = 1000 + 1500 * site.random();
+    site.pickNode().cutOff(ms);
+    return pause(ms);
+  },
+
   'node frozen': (site) => freeze(site.pickNode(), site),
 
   'node killed at any moment': (site) => site.replace(site.pickNode()),

@@ -59,4 +59,11 @@ const app = new Koa().use((ctx, next) => (ctx.method === 'PUT' ? edit(ctx) : nex
 useKoaServer(app, { controllers: [SiteController] });
 const server = app.listen(0, '127.0.0.1', () => process.send({ port: server.address().port }));
 server.keepAliveTimeout = 0;
+process.on('message', async ({ cutOffMs }) => {
+  // As in a partition, nothing goes either way, and the connection stays open.
+  const socket = client.stream;
+  socket.pause().cork();
+  await pause(cutOffMs);
+  socket.resume().uncork();
+});
 process.on('disconnect', () => process.exit());

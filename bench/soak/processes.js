@@ -101,6 +101,10 @@ class SiteNode {
     this.#child.kill(name);
   }
 
+  cutOff(cutOffMs) {
+    this.#child.send({ cutOffMs });
+  }
+
   async kill() {
     this.doomed = true;
     await kill(this.#child);

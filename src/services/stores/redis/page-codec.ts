@@ -4,7 +4,7 @@ import { packTags, packTasks } from './format';
 import type { Argument } from './link';
 
 /** What Redis spends on a page's key and entry, and on each member of the tag index. */
-const PAGE_OVERHEAD = 600;
+const PAGE_OVERHEAD = 900;
 const TAG_OVERHEAD = 160;
 
 export type InfoReply = [info: Buffer, staleAt: Buffer];

@@ -2,7 +2,7 @@ import { ALL_PAGES_ID, TAG_ID_LENGTH } from '../format';
 import { QUEUES } from './queues';
 
 /** Roughly how many index entries one script may touch. It keeps a step near a millisecond. */
-const STEP = 400;
+const STEP = 200;
 
 /**
  * The index of pages. Each page has a serial number, and a member `tag .. serial .. page` in TAGS
