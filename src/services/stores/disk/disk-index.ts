@@ -68,7 +68,8 @@ export class DiskIndex {
   constructor(directory: string, logger: Logger) {
     this.#file = path.join(directory, OWN_FOLDER, 'index.mdb');
     prepare(this.#file, logger);
-    this.#root = open({ path: this.#file, maxDbs: 32, maxReaders: 1024 });
+    // With event-turn batching, a commit that fails also rejects a promise that nobody can handle.
+    this.#root = open({ path: this.#file, maxDbs: 32, maxReaders: 1024, eventTurnBatching: false });
     try {
       this.#inode = inodeOf(this.#file);
       const table = <V, K extends Key>(name: string): Database<V, K> =>
