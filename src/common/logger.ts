@@ -16,5 +16,5 @@ export function currentLogger(): Logger {
   return Container.has(tokenOf(Logger)) ? Container.get(tokenOf(Logger)) : console;
 }
 
-/** Traces decisions under `DEBUG=stillpage`. */
+/** @internal Traces decisions under `DEBUG=stillpage`. */
 export const debug: createDebug.Debugger = createDebug('stillpage');

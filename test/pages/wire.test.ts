@@ -55,6 +55,19 @@ describe.each(MOUNTS)('on the wire, under %s', (_name, mount) => {
     expect(reply.headers.vary).toBeUndefined();
   });
 
+  test('cacheControl is sent, and kept with the page for its copies', async () => {
+    const cacheControl = 'public, no-cache';
+    const { get, store } = await onePage(mount, () => HTML, { options: { cacheControl } });
+    for (const cache of [STORED, 'hit']) {
+      expect(await get('/p/1')).toMatchObject({
+        cache,
+        headers: { 'cache-control': cacheControl },
+      });
+    }
+    const { pages } = await store.list({ limit: 1 });
+    expect(pages[0].headers).toEqual([['Cache-Control', cacheControl]]);
+  });
+
   test('a matching validator gets 304, with the validators and no body', async () => {
     const { get, clock, request } = await onePage(mount, () => HTML);
     const { etag, 'last-modified': date } = (await get('/p/1')).headers;

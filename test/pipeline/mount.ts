@@ -1,7 +1,7 @@
 import Koa from 'koa';
 import { Container } from 'typedi';
 import { Logger } from '../../src/common/logger';
-import { type MvcOptions, useMvcServer } from '../../src/pipeline';
+import { type MvcOptions, useMvcServer } from '../../src';
 import { listen } from '../helpers/http';
 import { recordingLogger } from '../helpers/logger';
 

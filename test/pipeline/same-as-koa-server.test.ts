@@ -3,7 +3,7 @@ import { Exclude } from 'class-transformer';
 import { IsInt, MinLength } from 'class-validator';
 import Koa from 'koa';
 import * as rc from 'routing-controllers';
-import { useMvcServer } from '../../src/pipeline';
+import { useMvcServer } from '../../src';
 import { type Ask, listen, type Reply } from '../helpers/http';
 import { mount, useLogger, views } from './mount';
 

@@ -1,4 +1,4 @@
-import { Results } from '../../src/pipeline';
+import { Results } from '../../src';
 import {
   action,
   always,

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { CloudflarePublisher, FastlyPublisher } from '../../src/services/publishing';
+import { CloudflarePublisher, FastlyPublisher } from '../../src';
 import { parseRetryAfter } from '../../src/services/publishing/outbox/retries';
 import { ALL_PAGES, NEVER } from '../../src/services/stores/page';
 import { eventually } from '../helpers/timing';

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import zlib from 'node:zlib';
-import { FolderPublisher, FolderPublisherOptions } from '../../src/services/publishing';
+import { FolderPublisher, FolderPublisherOptions } from '../../src';
 import { layoutRefusal } from '../../src/services/publishing/content/folder-layout';
 import { tempDir } from '../helpers/cleanup';
 import { eventually } from '../helpers/timing';

@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { FolderPublisher } from '../../src/services/publishing';
+import { FolderPublisher } from '../../src';
 import { tempDir } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
 import { hasBrotli, startNginx } from '../helpers/nginx';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { fileTag } from '../../src/services/pages/tags';
-import { ContentPublisher, PagePublisher } from '../../src/services/publishing';
+import { ContentPublisher, PagePublisher } from '../../src';
 import { MemoryPageStore } from '../../src/services/stores/memory-page-store';
 import { NEVER } from '../../src/services/stores/page';
 import { eventually, latch } from '../helpers/timing';

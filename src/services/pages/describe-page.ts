@@ -5,7 +5,7 @@ import { digestOf, NEVER, type PageInfo } from '../stores/page';
 import type { PurgeMark } from '../stores/page-store';
 import { withQuery } from './http/hide-inputs';
 import { keyValues, type PageId } from './page-key';
-import type { PageRoute } from './page-route';
+import { DEFAULT_CACHE_CONTROL, type PageRoute } from './page-route';
 import { fileTag, pageTag, urlTagsOfPage } from './tags';
 
 /** What a render produced. */
@@ -51,7 +51,11 @@ export function describePage(
     name: { area: route.area, parts: nameParts(ctx, route, id) },
     tags: [...new Set(tags)],
     contentType: String(ctx.res.getHeader('content-type') ?? 'application/octet-stream'),
-    headers,
+    // Kept with the page for its published copies. The action's own comes later, and wins.
+    headers:
+      route.cacheControl === DEFAULT_CACHE_CONTROL
+        ? headers
+        : [['Cache-Control', route.cacheControl], ...headers],
     variant: Object.fromEntries(varied.map((n) => [n, ctx.headers[n]?.toString() ?? null])),
     digest: digestOf(body),
     size: body.length,

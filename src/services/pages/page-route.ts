@@ -3,6 +3,9 @@ import { toMs } from '../../common/options';
 import type { StaticPageOptions } from './options';
 import type { Settings } from './settings';
 
+/** Browsers ask each time and get a 304, so a purge reaches them. */
+export const DEFAULT_CACHE_CONTROL = 'public, max-age=0, must-revalidate';
+
 /** Why a route can never be cached as it stands, and what its author can do about it. */
 export interface Obstacle {
   readonly reason: string;
@@ -55,7 +58,7 @@ export function resolveRoute(facts: RouteFacts, settings: Settings): PageRoute {
   const { area, tags = [], varyByHeaders = [], shared = false } = options;
   const keyNames = options.key === undefined ? undefined : [options.key].flat();
   const vary = varyByHeaders.filter((name) => name.toLowerCase() !== 'accept-encoding');
-  const cacheControl = options.cacheControl ?? 'public, max-age=0, must-revalidate';
+  const cacheControl = options.cacheControl ?? DEFAULT_CACHE_CONTROL;
   return {
     name: `${controller}.${action}`,
     keyPrefix: JSON.stringify([settings.version, area, controller, action]),

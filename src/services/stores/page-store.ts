@@ -64,7 +64,7 @@ export abstract class PageStore {
 
   /**
    * The newest version of the page, unless a purge has removed it or its `keepUntil` has come.
-   * After a soft purge it is `staleFrom` that moment.
+   * A soft purge moves `expiresAt` back to that moment, and `keepUntil` by as much.
    */
   abstract get(key: string): Promise<Page | undefined>;
 
@@ -82,7 +82,8 @@ export abstract class PageStore {
 
   /**
    * In one atomic step, whose cost does not depend on the number of pages: advances the clock,
-   * outdates the pages that have one of the tags, and feeds the outbox.
+   * outdates the pages that have one of the tags, and feeds the outbox. Every page counts as having
+   * the tag `stillpage:all`.
    */
   abstract purge(purge: Purge): Promise<void>;
 

@@ -1,5 +1,5 @@
 import { fileTag } from '../../../src/services/pages/tags';
-import { ContentPublisher, PagePublisher, PublishedPage } from '../../../src/services/publishing';
+import { ContentPublisher, PagePublisher, PublishedPage } from '../../../src';
 import { Publishing } from '../../../src/services/publishing/publishing';
 import { MemoryPageStore } from '../../../src/services/stores/memory-page-store';
 import { digestOf, PageInfo } from '../../../src/services/stores/page';

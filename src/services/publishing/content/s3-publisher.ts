@@ -8,6 +8,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { StillpageError } from '../../../common/errors';
 import { checkOptions, isFunction, rules, type Rule } from '../../../common/options';
+import { DEFAULT_CACHE_CONTROL } from '../../pages/page-route';
 import { parseRetryAfter } from '../outbox/retries';
 import {
   CONTENT_RULES,
@@ -89,7 +90,7 @@ export class S3Publisher extends ContentPublisher {
       ContentEncoding: this.#encoding,
       ContentLanguage: page.headers['content-language'],
       ContentDisposition: page.headers['content-disposition'],
-      CacheControl: page.headers['cache-control'] ?? 'public, max-age=0, must-revalidate',
+      CacheControl: page.headers['cache-control'] ?? DEFAULT_CACHE_CONTROL,
       Metadata: { [MARK]: 'page' },
     });
     await this.#client.send(put, { abortSignal }).catch(rethrow);
