@@ -7,7 +7,12 @@ export type { WarmOptions } from './services/pages/background/warm';
 export { configurePages } from './services/pages/configure-pages';
 export type { PagesOptions, StaticPageOptions } from './services/pages/options';
 export { PageCache, type PurgeOptions } from './services/pages/page-cache';
-export { ReadsMany, ReadsOne, Writes } from './services/pages/purging/decorators';
+export {
+  ReadsMany,
+  ReadsOne,
+  Writes,
+  type WritesOptions,
+} from './services/pages/purging/decorators';
 export type {
   ListedPage,
   PageEvents,

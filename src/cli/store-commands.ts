@@ -132,7 +132,7 @@ function showStats(options: Options): Promise<void> {
       printLine(`${tier}: ${countOf(pages, 'page')}, ${formatBytes(bytes)}`);
     }
     for (const [queue, { entries, due }] of Object.entries(outbox)) {
-      printLine(`outbox of ${queue}: ${countOf(entries, 'task')}, ${due} due`);
+      printLine(`outbox of ${queue}: ${countOf(due, 'task')} waiting, ${entries - due} scheduled`);
     }
     if (byRoute.length === 0) return;
     printLine('');

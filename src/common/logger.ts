@@ -12,8 +12,16 @@ export abstract class Logger {
   abstract error(fields: object, message: string): void;
 }
 
+/** Lets filters and services inject `Logger` in an app that has set none. */
+export function provideLogger(): void {
+  if (!Container.has(tokenOf(Logger)))
+    Container.set({ id: tokenOf(Logger), factory: () => console });
+}
+provideLogger();
+
 export function currentLogger(): Logger {
-  return Container.has(tokenOf(Logger)) ? Container.get(tokenOf(Logger)) : console;
+  provideLogger();
+  return Container.get(tokenOf(Logger));
 }
 
 /** @internal Traces decisions under `DEBUG=stillpage`. */

@@ -4,6 +4,7 @@ import { badOption, checkOptions, rules } from '../common/options';
 import type { Filter } from '../pipeline/filter';
 import { stage, type Staging } from '../pipeline/staged-middleware';
 import { currentPages } from '../services/pages/configure-pages';
+import { keepParams } from '../services/pages/page-key';
 import { urlTagsOfPurge } from '../services/pages/tags';
 
 type ListOrFunction = readonly string[] | ((ctx: Context) => readonly string[]);
@@ -33,9 +34,11 @@ export class PurgePages {
     const middleware = async (ctx: Context, next: Next): Promise<void> => {
       // In `@UseAfter` the action has run by now, and in `@UseBefore` it is about to.
       const wrote = succeeded(ctx);
+      const restoreParams = keepParams(ctx);
       try {
         await next();
       } finally {
+        restoreParams();
         if (wrote || succeeded(ctx)) await purge(ctx, [options]);
       }
     };

@@ -20,8 +20,8 @@ export class ActionArguments implements Iterable<unknown> {
     return this.#positionOf(key) in this.#values;
   }
 
-  get(key: number | string): unknown {
-    return this.#values[this.#positionOf(key)];
+  get<T = unknown>(key: number | string): T {
+    return this.#values[this.#positionOf(key)] as T;
   }
 
   /** The action gets this value instead. */

@@ -1,12 +1,10 @@
+import { isThenable } from '../common/thenable';
+
 /**
  * Every hook may be async, but most are not. These helpers stay synchronous until they meet a
  * promise, so a request pays only for the waiting that it really does.
  */
 export type Eventually<T> = T | Promise<T>;
-
-function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
-  return typeof (value as Partial<PromiseLike<T>> | null | undefined)?.then === 'function';
-}
 
 /** Like `next(await value)`. */
 export function andThen<T, U>(

@@ -91,7 +91,8 @@ interface Ordered {
   readonly order?: number;
 }
 
-// Hooks return `unknown`: a promise is awaited, and any other value is ignored.
+// Hooks return `unknown`: a promise is awaited, and any other value is ignored. The
+// exception is `onAuthorization`, where `false` or a result is an error.
 
 export interface AuthorizationFilter extends Ordered {
   onAuthorization(c: AuthorizationContext): unknown;

@@ -1,6 +1,5 @@
 import { type Constructable, Container, ServiceNotFoundError } from 'typedi';
 import { StillpageError } from '../common/errors';
-import { Logger } from '../common/logger';
 import { type Attachment, orderRule } from './decorators';
 import type { Filter } from './filter';
 import { nameOf, planned, type PlannedFilter } from './filter-plan';
@@ -9,7 +8,7 @@ import { Lifetimes } from './lifetimes';
 import { RequestScope } from './request-scope';
 import { stagedUseOf } from './staged-middleware';
 
-const HOOKS = [
+export const HOOKS = [
   'onAuthorization',
   'onResourceExecuting',
   'onResourceExecuted',
@@ -27,12 +26,6 @@ const HOOKS = [
 export function toAttachment(filter: Filter | Class<Filter>): Attachment {
   if (typeof filter !== 'function') return { form: 'instance', filter };
   return { form: registrationOf(filter) ? 'service' : 'type', filter };
-}
-
-/** Lets filters and services inject `Logger` in an app that has set none. */
-export function provideLogger(): void {
-  const id = Logger as unknown as Class<Logger>;
-  if (!registrationOf(id)) Container.set({ id, value: console });
 }
 
 /** Proves at start-up that a filter can be made and has hooks. `where` opens the error's text. */

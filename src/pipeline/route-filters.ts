@@ -7,6 +7,7 @@ import {
   type FilterPlan,
   hasAuthorizationHook,
   hasResourceHooks,
+  nameOf,
   planFilters,
   planned,
   type PlannedFilter,
@@ -14,7 +15,7 @@ import {
 import { FormatFilter } from './filters/format-filter';
 import type { Format } from './formats';
 import { Invocation } from './invocation';
-import { explain, resolveFilter } from './resolve-filter';
+import { explain, HOOKS, resolveFilter } from './resolve-filter';
 import { type StagedRoute, stagedUseOf, type Staging } from './staged-middleware';
 
 /** What all routes of one `useMvcServer` call share. */
@@ -50,6 +51,7 @@ export function routeFilters(
 
   const uses = [...metadata.controllerMetadata.uses, ...metadata.uses];
   const plainUses = uses.filter(({ middleware }) => !stagedUseOf(middleware));
+  for (const { middleware } of plainUses) refuseFilterClass(middleware, action);
   const stagings = groupByStaging(uses);
   const route: StagedRoute = {
     app: server.app,
@@ -72,6 +74,15 @@ export function routeFilters(
     plainUses,
     validatesBody: [...stagings.keys()].some((staging) => staging.validatesBody),
   };
+}
+
+function refuseFilterClass(middleware: object, { displayName }: ActionDescriptor): void {
+  const members = Object((middleware as { prototype?: unknown }).prototype) as object;
+  if ('use' in members || !HOOKS.some((hook) => hook in members)) return;
+  throw new StillpageError(
+    'STILLPAGE_BAD_FILTER',
+    `${displayName}: ${nameOf(middleware)} is a filter, not a middleware. Attach it with @ServiceFilter or @TypeFilter.`,
+  );
 }
 
 function isFormatFilter({ specimen }: PlannedFilter): boolean {

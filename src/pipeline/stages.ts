@@ -1,11 +1,12 @@
 /* eslint-disable @typescript-eslint/unbound-method -- runNested calls each hook on its filter. */
+import { StillpageError } from '../common/errors';
 import { bodyErrorOf } from './body-error';
 import { ActionContext, Context } from './contexts';
 import { andThen, attempt, type Eventually } from './eventually';
-import { type FilterSource, hasActionHooks, hasResultHooks } from './filter-plan';
+import { type FilterSource, hasActionHooks, hasResultHooks, nameOf } from './filter-plan';
 import type { Invocation } from './invocation';
 import { runNested, type Stage } from './nested-stage';
-import { type ActionResult, EMPTY_RESULT, Results, toResult } from './results';
+import { ActionResult, EMPTY_RESULT, Results, toResult } from './results';
 
 /**
  *     authorization filters
@@ -29,7 +30,20 @@ function authorize(call: Invocation, position: number): Eventually<ActionResult 
   const filter = call.plan.authorization[position]?.(call);
   if (!filter) return undefined;
   const c = new Context<ActionResult | undefined>(call, undefined);
-  return andThen(filter.onAuthorization?.(c), () => c.result ?? authorize(call, position + 1));
+  const { status } = call.ctx;
+  return andThen(filter.onAuthorization?.(c), (returned) => {
+    if (c.result) return c.result;
+    // The filter means to refuse. Going on would run the action for someone it turned away.
+    const setError = call.ctx.status !== status && call.ctx.status >= 400;
+    if (returned === false || returned instanceof ActionResult || setError) {
+      throw new StillpageError(
+        'STILLPAGE_BAD_FILTER',
+        `${call.endpoint.action.displayName}: ${nameOf(filter)} did not set c.result. ` +
+          'To refuse, write c.result = Results.status(403).',
+      );
+    }
+    return authorize(call, position + 1);
+  });
 }
 
 const resourceStage: Stage<Context> = {

@@ -1,9 +1,9 @@
 import type Koa from 'koa';
 import { createServer } from 'routing-controllers';
+import { provideLogger } from '../common/logger';
 import { badOption, checkOptions, type Rule, rules } from '../common/options';
 import { MvcDriver } from './driver/mvc-driver';
 import type { MvcOptions } from './options';
-import { provideLogger } from './resolve-filter';
 
 const OWN_OPTIONS: Record<string, Rule> = {
   filters: [Array.isArray, 'a list of filters or filter classes'],

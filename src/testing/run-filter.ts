@@ -9,7 +9,8 @@ import type { ActionDescriptor, Filter } from '../pipeline/filter';
 import { planFilters } from '../pipeline/filter-plan';
 import { type Endpoint, Invocation } from '../pipeline/invocation';
 import type { ModelState } from '../pipeline/model-state';
-import { provideLogger, resolveFilter, toAttachment } from '../pipeline/resolve-filter';
+import { provideLogger } from '../common/logger';
+import { resolveFilter, toAttachment } from '../pipeline/resolve-filter';
 import { type ActionResult, Results, toResult } from '../pipeline/results';
 import { runPipeline } from '../pipeline/stages';
 

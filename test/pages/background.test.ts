@@ -47,6 +47,20 @@ describe.each(MOUNTS)('background renders under %s', (_name, mount) => {
     expect(await get('/p/1')).toMatchObject({ cache: 'hit', text: 'third' });
   });
 
+  test('a render that purges what it reads is not regenerated for ever', async () => {
+    const action = () => pages.purge({ tags: ['views'] }).then(() => 'counted');
+    const { get, pages, render } = await onePage(mount, action, {
+      options: { regenerate: true, tags: ['views'] },
+    });
+    let misses = 0;
+    pages.on('miss', () => misses++);
+    await get('/p/1');
+    await eventually(() => misses >= 4);
+    // A further render would have been queued by now, and so would start before this one ends.
+    await get('/p/2', { cookie: 'a=b' });
+    expect(render).toHaveBeenCalledTimes(5);
+  });
+
   test('warm reports progress and each outcome, and obeys the sharing rules', async () => {
     const action = (ctx) => {
       if (ctx.params.id === 'missing') throw new HttpError(404);

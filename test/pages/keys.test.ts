@@ -32,7 +32,9 @@ describe.each(MOUNTS)('which page it is, under %s', (_name, mount) => {
 
   test('an address that cannot be told apart again is not cached', async () => {
     const { get, files } = await onePage(mount, counting());
-    expect((await get('/p/1', { host: 'site.test/x' })).cache).toBe(bypassed('host'));
+    for (const host of ['site.test/x', 'site.test,other.test', 'other.test@site.test']) {
+      expect((await get('/p/1', { host })).cache).toBe(bypassed('host'));
+    }
     expect((await get('http://other.test/p/1')).cache).toBe(bypassed('url'));
     expect((await get('/p/1#x')).cache).toBe(bypassed('url'));
     expect(files()).toEqual([]);
@@ -71,6 +73,17 @@ describe.each(MOUNTS)('which page it is, under %s', (_name, mount) => {
     expect((await get('/p/1?page=3')).cache).toBe(STORED);
     expect((await get('/p/2?page=3')).cache).toBe(STORED);
     expect(files()).toEqual(['page-show-1-2.txt', 'page-show-1-3.txt', 'page-show-2-3.txt']);
+  });
+
+  test('what middleware in front did to the query survives the hiding', async () => {
+    const restrict = (ctx, next) => {
+      ctx.query.status = 'published';
+      delete ctx.query.debug;
+      return next();
+    };
+    const { get } = await onePage(mount, (ctx) => ({ ...ctx.query }), { outer: [restrict] });
+    const reply = await get('/p/1?utm_source=x&status=draft&debug=1&a=1');
+    expect(reply.json).toEqual({ a: '1', status: 'published' });
   });
 
   test('ignoreQuery and ignoreCookies add to the usual ones', async () => {

@@ -1,3 +1,4 @@
+import { PassThrough, Readable } from 'node:stream';
 import { eventually, latch } from '../helpers/timing';
 import { arrivals, MOUNTS, onePage, STORED, unstored } from './site';
 
@@ -43,6 +44,25 @@ describe.each(MOUNTS)('concurrent misses under %s', (_name, mount) => {
       Array(10).fill('<p>whole</p>'),
     );
     expect(render).toHaveBeenCalledTimes(1);
+  });
+
+  test('when the client of a streamed page hangs up, one of the others renders for all', async () => {
+    const inside = arrivals();
+    let renders = 0;
+    const action = (ctx) => {
+      ctx.body = ++renders === 1 ? new PassThrough() : Readable.from(['whole']);
+      return ctx;
+    };
+    const { get, request } = await onePage(mount, action, { outer: [inside.middleware] });
+    const hangUp = new AbortController();
+    const aborted = request('/p/1', { signal: hangUp.signal }).catch(() => 'aborted');
+    await eventually(() => renders === 1);
+    const queued = Array.from({ length: 10 }, () => get('/p/1'));
+    await inside.reach(11);
+    hangUp.abort();
+    await aborted;
+    expect((await Promise.all(queued)).map((reply) => reply.text)).toEqual(Array(10).fill('whole'));
+    expect(renders).toBe(2);
   });
 
   test('when the response cannot be shared, the others render in parallel', async () => {

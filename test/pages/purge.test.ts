@@ -152,6 +152,10 @@ describe.each(MOUNTS)('purging under %s', (_name, mount) => {
         refuse() {
           return 'conflict';
         }
+        @Put('/:id/:other')
+        later() {
+          return 'never reached';
+        }
       }
       const { get, request } = await site(mount, [PostsController]);
       const statuses = async () =>

@@ -34,12 +34,16 @@ class Posts {
     this.rows.set(Number(id), { id: Number(id), text });
     if (fault) throw fault;
   }
+  @Writes('post', { id: (_editor, id) => id })
+  async updateAs(_editor, id, text) {
+    this.rows.set(id, { id, text });
+  }
   @Writes('post')
   async remove(id) {
     this.rows.delete(id);
   }
   @Writes('post')
-  async shoutAll() {
+  async shoutAll(_before?: unknown) {
     for (const { id, text } of this.rows.values()) this.rows.set(id, { id, text: `${text}!` });
   }
 }
@@ -103,11 +107,21 @@ describe.each(MOUNTS)('tracked reads and writes under %s', (_name, mount) => {
     expect(await read(...urls)).toEqual(['c', 'c', 'c', 'hit']);
   });
 
-  test('a write whose id cannot be told reaches every page that read the kind', async () => {
+  test.each([[undefined], [new Date(0)], [{ author: 1 }], [[1, 2]]])(
+    'a write to %j reaches every page that read the kind',
+    async (argument) => {
+      const { posts, read } = await blog('a', 'b');
+      await read('/list', '/p/1', '/p/2');
+      await posts.shoutAll(argument);
+      expect(await read('/list', '/p/1', '/p/2')).toEqual(['[a!,b!]', 'a!', 'b!']);
+    },
+  );
+
+  test('a write can name the argument that is its id', async () => {
     const { posts, read } = await blog('a', 'b');
-    await read('/list', '/p/1', '/p/2');
-    await posts.shoutAll();
-    expect(await read('/list', '/p/1', '/p/2')).toEqual(['[a!,b!]', 'a!', 'b!']);
+    await read('/p/1', '/p/2');
+    await posts.updateAs(2, 1, 'c');
+    expect(await read('/p/1', '/p/2')).toEqual(['c', 'hit']);
   });
 
   test('a write that commits and then throws still purges', async () => {

@@ -1,9 +1,14 @@
 import cors from '@koa/cors';
 import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import http2 from 'node:http2';
 import session from 'koa-session';
 import onHeaders from 'on-headers';
+import { onCleanup } from '../helpers/cleanup';
 import { latch } from '../helpers/timing';
 import { arrivals, bypassed, counting, MOUNTS, onePage, STORED, unstored } from './site';
+
+const withSessions = (app) => ((app.keys = ['test']), app.use(session(app)));
 
 describe.each(MOUNTS)('what is shared, under %s', (_name, mount) => {
   const signIn = (ctx, next) => ((ctx.state.user = ctx.get('x-user') || undefined), next());
@@ -91,15 +96,14 @@ describe.each(MOUNTS)('what is shared, under %s', (_name, mount) => {
   test('a page that starts a session reaches nobody else, later or at the same time', async () => {
     const gate = latch();
     const inside = arrivals();
-    let sessions;
-    const outer = [inside.middleware, (ctx, next) => sessions(ctx, next)];
     const action = async (ctx) => {
       await gate.pass();
       return (ctx.session.token = randomUUID());
     };
-    const { get, app } = await onePage(mount, action, { outer });
-    app.keys = ['test'];
-    sessions = session(app);
+    const { get } = await onePage(mount, action, {
+      outer: [inside.middleware],
+      prepare: withSessions,
+    });
     const together = [get('/p/1'), get('/p/1'), get('/p/1')];
     await inside.reach(3);
     gate.open();
@@ -109,6 +113,86 @@ describe.each(MOUNTS)('what is shared, under %s', (_name, mount) => {
       const cookie = /koa\.sess=([^;]+)/.exec(String(headers['set-cookie']))[1];
       expect(Buffer.from(cookie, 'base64').toString()).toContain(text);
     }
+  });
+
+  test.each([
+    ['looks at the session', (ctx) => Boolean(ctx.session.userId)],
+    ['does not', () => false],
+  ])('when isPersonal %s, a cart is neither shared nor lost', async (_how, isPersonal) => {
+    const action = (ctx) => {
+      if (ctx.params.id === 'add') ctx.session.cart = 'lamp';
+      return `cart: ${ctx.session.cart}`;
+    };
+    const { get } = await onePage(mount, action, { pages: { isPersonal }, prepare: withSessions });
+    const cookie = (await get('/p/add')).headers['set-cookie']
+      .map((c) => c.split(';')[0])
+      .join('; ');
+    expect(await get('/p/1', { cookie })).toMatchObject({
+      cache: bypassed('session'),
+      text: 'cart: lamp',
+    });
+    expect(await get('/p/1', { cookie: 'consent=1' })).toMatchObject({
+      cache: STORED,
+      text: 'cart: undefined',
+    });
+    expect((await get('/p/1', { cookie })).cache).toBe('hit');
+  });
+
+  test.each([
+    ['before', (ctx, next) => (ctx.cookies.set('a', 'b'), next())],
+    ['after', (ctx, next) => next().then(() => ctx.cookies.set('a', 'b'))],
+    [
+      'last',
+      (ctx, next) => (onHeaders(ctx.res, () => ctx.res.setHeader('Set-Cookie', 'a=b')), next()),
+    ],
+  ])('a hit that gets a cookie (%s) is private', async (_when, setCookie) => {
+    const outer = [(ctx, next) => (ctx.get('x-new') ? setCookie(ctx, next) : next())];
+    const { get } = await onePage(mount, counting(), { outer });
+    await get('/p/1');
+    expect(await get('/p/1', { 'x-new': '1' })).toMatchObject({
+      cache: 'hit',
+      headers: { 'cache-control': 'private, no-cache', 'set-cookie': [expect.any(String)] },
+    });
+  });
+
+  test('an error page in place of a compressed page can be read, and is not kept', async () => {
+    const failLate = async (ctx, next) => {
+      await next();
+      if (ctx.get('x-fail')) Object.assign(ctx, { status: 500, body: 'Sorry' });
+    };
+    const { get } = await onePage(mount, counting(), { outer: [failLate] });
+    for (const cache of [unstored('status'), 'hit']) {
+      const reply = await get('/p/1', { 'x-fail': '1', 'accept-encoding': 'gzip' });
+      expect(reply).toMatchObject({
+        cache,
+        text: 'Sorry',
+        headers: { 'cache-control': 'private, no-cache' },
+      });
+      expect(reply.headers).not.toHaveProperty('etag');
+      await get('/p/1');
+    }
+  });
+
+  test('over HTTP/2 too, the verdict comes before the headers leave', async () => {
+    const hook = (ctx, next) => {
+      onHeaders(ctx.res, () => ctx.path === '/p/own' && ctx.res.setHeader('Set-Cookie', 'a=b'));
+      return next();
+    };
+    const { app } = await onePage(mount, counting(), { outer: [hook] });
+    const server = http2.createServer(app.callback()).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    const client = http2.connect(`http://127.0.0.1:${(server.address() as any).port}`);
+    onCleanup(() => (client.destroy(), server.close()));
+    const ask = async (path: string) => {
+      const stream = client.request({ ':path': path, cookie: '_ga=1' });
+      const [headers] = await once(stream, 'response');
+      return [headers['cache-status'], (await stream.toArray()).join('')];
+    };
+    expect([await ask('/p/own'), await ask('/p/1'), await ask('/p/1')]).toEqual([
+      [`stillpage; ${unstored('set-cookie')}`, '<p>render 1</p>'],
+      [`stillpage; ${STORED}`, '<p>render 2</p>'],
+      ['stillpage; hit', '<p>render 2</p>'],
+    ]);
   });
 
   test('each response has its own nonce, the one in its header', async () => {

@@ -27,6 +27,7 @@ export interface Setup {
   directory?: string;
   /** Koa middleware in front of the router. */
   outer?: Koa.Middleware[];
+  prepare?: (app: Koa) => unknown;
   early?: boolean;
   server?: object;
 }
@@ -45,6 +46,7 @@ export async function site(mount: Mount, controllers: object[], setup: Setup = {
   const app = new Koa();
   app.silent = true;
   for (const middleware of setup.outer ?? []) app.use(middleware);
+  setup.prepare?.(app);
   if (setup.early) app.use(pages.earlyHits());
   mount(app, { controllers, ...setup.server });
   const server = await listen(app);

@@ -102,7 +102,8 @@ describe.each(MOUNTS)('on the wire, under %s', (_name, mount) => {
   });
 
   test('after an edit within the same second, the old validators get the new page', async () => {
-    const { get, pages } = await onePage(mount, counting());
+    const conditionalGet = (ctx, next) => next().then(() => ctx.fresh && (ctx.status = 304));
+    const { get, pages } = await onePage(mount, counting(), { outer: [conditionalGet] });
     const { etag, 'last-modified': date } = (await get('/p/1')).headers;
     await pages.purge({ urls: ['/p/1'] });
     for (const headers of [{ 'if-none-match': etag }, { 'if-modified-since': date }]) {

@@ -73,6 +73,15 @@ describe('the queue of a publisher', () => {
     expect(map.writes).toEqual(['/a A']);
   });
 
+  test('an origin that the first page does not have is pointed out, once', async () => {
+    const site = rig([new MapPublisher()]);
+    for (const path of ['/a', '/b']) await site.put(path, 'x', { url: `http://localhost${path}` });
+    await site.publishing.close();
+    expect(site.logger.lines.map((line) => line.message)).toEqual([
+      expect.stringContaining(`only pages requested at ${ORIGIN}`),
+    ]);
+  });
+
   test('a page cannot take the place of another by naming its tag', async () => {
     const map = new MapPublisher();
     const site = rig([map]);

@@ -2,8 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { open } from 'lmdb';
 import { NotFoundError, useKoaServer } from 'routing-controllers';
-import { Container } from 'typedi';
-import { configurePages, DiskPageStore, MemoryPageStore, PageCache, PageStore } from '../../src';
+import { DiskPageStore } from '../../src';
 import { tempDir } from '../helpers/cleanup';
 import { eventually } from '../helpers/timing';
 import { counting, onePage, pageFiles, STORED } from '../pages/site';
@@ -92,6 +91,16 @@ test.each([
   });
 });
 
+test("a file of the user's with a page's name is neither replaced nor deleted", async () => {
+  const directory = tempDir();
+  const theirs = path.join(directory, 'page-show-1.html');
+  fs.writeFileSync(theirs, 'theirs');
+  const { get, pages } = await fromDisk(directory);
+  expect([(await get('/p/1')).cache, (await get('/p/1')).cache]).toEqual([STORED, 'hit']);
+  await pages.clear();
+  expect(fs.readFileSync(theirs, 'utf8')).toBe('theirs');
+});
+
 test('an index of a later format is refused and left as it is', async () => {
   const directory = tempDir();
   const index = open({ path: path.join(directory, '.stillpage/index.mdb'), maxDbs: 32 });
@@ -102,13 +111,4 @@ test('an index of a later format is refused and left as it is', async () => {
   expect((await get('/p/1')).status).toBe(200);
   expect(logger.lines[0].fields.err.code).toBe('STILLPAGE_STORE_FORMAT');
   expect(files()).toEqual([]);
-});
-
-test('the store and the cache come from typedi', async () => {
-  const store = new MemoryPageStore();
-  Container.set(PageStore, store);
-  const pages = configurePages();
-  expect(Container.get(PageCache)).toBe(pages);
-  expect(Object.keys((await pages.stats()).tiers)).toEqual(['memory']);
-  await pages.close();
 });

@@ -5,8 +5,9 @@ import {
   KoaDriver,
   type ParamMetadata,
 } from 'routing-controllers';
+import { statusOf } from '../../common/http-status';
 import { areaOf } from '../area';
-import { blankError, headersOf, isExposed, logError, problemOf, statusOf } from '../errors';
+import { blankError, headersOf, isExposed, logError, problemOf } from '../errors';
 import type { ActionDescriptor, Filter } from '../filter';
 import { planned } from '../filter-plan';
 import { authorized } from '../filters/authorized';

@@ -10,17 +10,20 @@ import { PageCache } from './page-cache';
 
 // typedi makes its defaults with these, at first use and again after `Container.reset()`.
 const defaultStore = (): PageStore => new DiskPageStore();
-const defaultCache = (): PageCache => create(registeredStore(), {});
+const defaultCache = (): PageCache =>
+  (unconfigured = create(new PageCache(), registeredStore(), {}));
 register(PageStore, defaultStore);
 register(PageCache, defaultCache);
 
 /** typedi searches a list on every `get`, which a hit cannot afford. */
 let current: PageCache | undefined;
+/** A default cache that services may already hold. `configurePages` takes it over. */
+let unconfigured: PageCache | undefined;
 let mountedApp: App | undefined;
 
 /**
  * Sets up the page cache and registers it, its store and its logger in typedi. Call it once, before
- * anything asks typedi for them. Without it, pages go to `.pages/` for two minutes.
+ * the first request. Without it, pages go to `.pages/` for two minutes.
  *
  * @example
  * const pages = configurePages({ store: new DiskPageStore({ directory: 'pages' }), ttl: '1h' });
@@ -28,7 +31,12 @@ let mountedApp: App | undefined;
 export function configurePages(options: PagesOptions = {}): PageCache {
   checkOptions('configurePages', options, PAGES_RULES);
   const store = options.store ?? registeredStore();
-  const pages = create(store, options);
+  const pages = create(
+    unconfigured?.isReplaced === false ? unconfigured : new PageCache(),
+    store,
+    options,
+  );
+  unconfigured = undefined;
   register(PageStore, defaultStore, store);
   register(PageCache, defaultCache, pages);
   if (options.logger) register(Logger, () => console, options.logger);
@@ -49,8 +57,8 @@ export function noteApp(app: App): void {
   if (current) current.parts.refresher.app = app;
 }
 
-function create(store: PageStore, options: PagesOptions): PageCache {
-  current = new PageCache(store, options);
+function create(pages: PageCache, store: PageStore, options: PagesOptions): PageCache {
+  current = pages.setUp(store, options);
   current.parts.refresher.app = mountedApp;
   return current;
 }

@@ -1,4 +1,4 @@
-import type { Context, Middleware } from 'koa';
+import type { Context } from 'koa';
 import { LRUCache } from 'lru-cache';
 import { CacheStatus } from './http/cache-status';
 import { sendPage, writePage } from './http/send-page';
@@ -25,31 +25,28 @@ export class EarlyHits {
     this.#parts = parts;
   }
 
-  middleware(): Middleware {
-    const shortcuts = (this.#shortcuts ??= new LRUCache<string, Shortcut>({
-      maxSize: SHORTCUT_BYTES,
-      sizeCalculation: ({ stem }, address) => 200 + stem.length + address.length,
-    }));
+  /**
+   * Whether it has answered.
+   * @param isFirst no middleware in front will look at the response, so Koa need not be told of it
+   */
+  answer(ctx: Context, isFirst: boolean): boolean {
     const { settings, store, sender, monitor } = this.#parts;
+    const { originalUrl, req } = ctx;
+    // HEAD may have an action of its own.
+    if (req.method !== 'GET' || req.url !== originalUrl) return false;
+    const [path, search] = splitUrl(originalUrl);
+    const shortcut = (this.#shortcuts ??= newShortcuts()).get(`${originOf(ctx)} ${path}`);
+    if (shortcut?.app !== ctx.app) return false;
+    const { route, stem } = shortcut;
+    if (bypassReason(ctx, route, settings)) return false;
 
-    return function earlyHits(ctx, next) {
-      if (ctx.req.method !== 'GET') return next(); // HEAD may have an action of its own.
-      const [path, search] = splitUrl(ctx.originalUrl);
-      const shortcut = shortcuts.get(`${originOf(ctx)} ${path}`);
-      if (shortcut?.app !== ctx.app || ctx.url !== ctx.originalUrl) return next();
-      const { route, stem } = shortcut;
-      if (bypassReason(ctx, route, settings)) return next();
-
-      const now = settings.clock.now();
-      const page = store.peek(completeKey(stem, countedQuery(search, route), ctx, route));
-      const ready = page && now < page.info.expiresAt && sender.ready(ctx, page, route);
-      if (!ready) return next();
-      // With nothing in front to look at the response, Koa need not be told about it.
-      const send = ctx.app.middleware[0] === earlyHits ? writePage : sendPage;
-      send(ctx, ready, CacheStatus.hit, now);
-      monitor.served('hit', ctx, route);
-      return undefined;
-    };
+    const now = settings.clock.now();
+    const page = store.peek(completeKey(stem, countedQuery(search, route), ctx, route));
+    const ready = page && now < page.info.expiresAt && sender.ready(ctx, page, route);
+    if (!ready) return false;
+    (isFirst ? writePage : sendPage)(ctx, ready, CacheStatus.hit, now);
+    monitor.served('hit', ctx, route);
+    return true;
   }
 
   learn(ctx: Context, route: PageRoute, { origin, path, stem }: PageId): void {
@@ -58,4 +55,11 @@ export class EarlyHits {
     if (ctx.url !== ctx.originalUrl || ctx.method !== 'GET') return;
     this.#shortcuts.set(`${origin} ${path}`, { app: ctx.app, route, stem });
   }
+}
+
+function newShortcuts(): LRUCache<string, Shortcut> {
+  return new LRUCache({
+    maxSize: SHORTCUT_BYTES,
+    sizeCalculation: ({ stem }, address) => 200 + stem.length + address.length,
+  });
 }

@@ -9,7 +9,10 @@ const LEASE_MS = 3000;
 const LONGEST_POLL_MS = 50;
 
 /** Ends a render's turn. Those who waited get the page, or without one each render their own. */
-export type Land = (page?: Page) => void;
+export type Land = (outcome?: Outcome) => void;
+
+/** After `abandoned`, one of those who waited takes the turn. */
+type Outcome = Page | 'abandoned' | undefined;
 
 /** A page that another render made, or the turn to render. */
 export type Turn = { readonly page: Page } | { readonly page?: undefined; readonly land: Land };
@@ -20,7 +23,7 @@ const ALONE: Turn = { land: () => undefined };
 export class Flights {
   readonly #store: GuardedStore;
   readonly #maxWaitMs: number;
-  readonly #flights = new Map<string, Promise<Page | undefined>>();
+  readonly #flights = new Map<string, Promise<Outcome>>();
 
   constructor(store: GuardedStore, maxWaitMs: number) {
     this.#store = store;
@@ -33,16 +36,17 @@ export class Flights {
     const name = `render:${digestOf(key)}:${mark.epoch}:${mark.count}`;
     const joined = this.#flights.get(name);
     if (joined) {
-      const page = this.#store.unlessWithheld(await joined);
+      const outcome = await joined;
+      if (outcome === 'abandoned') return this.turn(key, mark, fresh);
+      const page = this.#store.unlessWithheld(outcome);
       return page ? { page } : ALONE;
     }
 
-    let settle: Land = () => undefined;
-    const flight = new Promise<Page | undefined>((resolve) => (settle = resolve));
+    let land: Land = () => undefined;
+    const flight = new Promise<Outcome>((resolve) => (land = resolve));
     this.#flights.set(name, flight);
-    const limit = setTimeout(settle, this.#maxWaitMs).unref();
+    const limit = setTimeout(land, this.#maxWaitMs).unref();
     let ended = false;
-    const land: Land = (page) => settle(page);
     void flight.then(() => {
       ended = true;
       clearTimeout(limit);

@@ -1,12 +1,13 @@
 import type { Context } from 'koa';
+import { statusOf } from '../../common/http-status';
 import { digestOf, type Page } from '../stores/page';
 import type { PurgeMark } from '../stores/page-store';
 import { isBackground } from './background/self-request';
 import type { Land } from './flights';
 import { CacheStatus } from './http/cache-status';
-import { holdResponse } from './http/hold-response';
 import { restoreHeaders } from './http/inner-headers';
-import { sendPage, type Representation } from './http/send-page';
+import { beforeHeaders, holdResponse } from './http/late-hooks';
+import { sendPage, withdrawSharing, type Representation } from './http/send-page';
 import type { Parts } from './parts';
 import { allowancesOf, render, type Rendered, type Visit, type Watch } from './render';
 import { headerReason, personalReason } from './sharing-rules';
@@ -40,10 +41,12 @@ export class Miss {
       });
       if (rendered.page) return await this.#offer(rendered.page, rendered.mark);
     } catch (error) {
+      // Koa destroys a streamed body when its client hangs up. That says nothing of the page.
+      if (!ctx.writable) this.#land('abandoned');
       const status = this.#report('error');
       if (await this.#fallBack(statusOf(error), error)) return;
       // Koa's error handler starts from no headers.
-      holdResponse(ctx.res, () => markUnshared(ctx, status, this.#parts));
+      beforeHeaders(ctx.res, () => markUnshared(ctx, status, this.#parts));
       throw error;
     }
     const status = this.#report(rendered.reason);
@@ -94,7 +97,7 @@ export class Miss {
     const outcome = await store.put(page, mark);
     // The purge found no stored page to regenerate. A pending one would refuse every new render.
     if (outcome === 'purged' && page.info.regenerate && store.unlessWithheld(page)) {
-      void refresher.regenerate(page.info);
+      refresher.tryAgain(page.info);
     }
     if (outcome !== 'stored') return outcome;
     if (page.info.reach === 'file') publishing.wake();
@@ -135,21 +138,7 @@ export function markUnshared(ctx: Context, cacheStatus: string, { publishing }: 
   ctx.set({ 'Cache-Status': cacheStatus, ...publishing.uncachedHeaders });
 }
 
-/** Takes back the headers that invited other caches to keep the response. */
-function withdrawSharing({ res }: Context, sent: Representation): void {
-  if (res.getHeader('cache-control') === sent.cacheControl) {
-    res.setHeader('Cache-Control', 'private, no-cache');
-  }
-  const forCdn = sent.cdnHeaders.filter((_, i) => i % 2 === 0);
-  for (const name of ['Age', 'Last-Modified', ...forCdn]) res.removeHeader(name);
-}
-
 /** The page has moved, is deleted, or is no longer for everyone. */
 function isGone(status: number): boolean {
   return (status >= 300 && status < 400) || [401, 403, 404, 410, 451].includes(status);
-}
-
-function statusOf(error: unknown): number {
-  const { httpCode, status, statusCode } = Object(error) as Record<string, unknown>;
-  return [httpCode, status, statusCode].find((code) => typeof code === 'number') ?? 500;
 }

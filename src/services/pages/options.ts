@@ -17,7 +17,7 @@ export interface StaticPageOptions {
   /** A function is called after the render. */
   tags?: readonly string[] | ((ctx: Context) => readonly string[]);
   varyByHeaders?: readonly string[];
-  varyBy?: (ctx: Context) => string;
+  varyBy?: (ctx: Context) => string | undefined;
   /** How long past `ttl` the old page is served while it is refreshed in the background. */
   staleWhileRevalidate?: Duration;
   /** How long past `ttl` the old page is served when its refresh throws or gives 5xx. */
@@ -75,12 +75,19 @@ const patterns: Rule = [
 ];
 
 export const STATIC_PAGE_RULES: Record<keyof StaticPageOptions, Rule> = {
-  ttl: [(value) => value === 'never' || toMs(value) > 0, `${rules.duration[1]}, or 'never'`],
-  key: [(value) => isText(value) || isTextList(value), 'a name or a list of names'],
+  ttl: [
+    (value: unknown): boolean => value === 'never' || toMs(value) > 0,
+    `${rules.duration[1]}, or 'never'`,
+  ],
+  key: [
+    (value: unknown): boolean => isText(value) || isTextList(value),
+    'a name or a list of names',
+  ],
   area: rules.text,
   tags: rules.textListOrFunction,
   varyByHeaders: [
-    (value) => isTextList(value) && value.every((name) => /^[\w!#$%&'+.^`|~-]+$/.test(name)),
+    (value: unknown): boolean =>
+      isTextList(value) && value.every((name) => /^[\w!#$%&'+.^`|~-]+$/.test(name)),
     "a list of header names, such as ['Accept-Language']",
   ],
   varyBy: rules.function,
@@ -94,8 +101,11 @@ export const STATIC_PAGE_RULES: Record<keyof StaticPageOptions, Rule> = {
 
 export const PAGES_RULES: Record<keyof PagesOptions, Rule> = {
   ...STATIC_PAGE_RULES,
-  store: [(value) => value instanceof PageStore, 'a PageStore, such as new DiskPageStore()'],
-  version: [(value) => typeof value === 'string', 'a string'],
+  store: [
+    (value: unknown): boolean => value instanceof PageStore,
+    'a PageStore, such as new DiskPageStore()',
+  ],
+  version: [(value: unknown): boolean => typeof value === 'string', 'a string'],
   ignoreQuery: patterns,
   ignoreCookies: patterns,
   isPersonal: rules.function,
@@ -103,9 +113,16 @@ export const PAGES_RULES: Record<keyof PagesOptions, Rule> = {
   maxWait: rules.duration,
   storeTimeout: rules.duration,
   publishers: [
-    (value) => Array.isArray(value) && value.every((item) => item instanceof PagePublisher),
+    (value: unknown): boolean =>
+      Array.isArray(value) && value.every((item) => item instanceof PagePublisher),
     'a list of PagePublisher objects',
   ],
-  logger: [(value) => hasMethods(value, 'info', 'warn', 'error'), 'a logger, such as console'],
-  clock: [(value) => hasMethods(value, 'now'), 'an object with now(), such as Date'],
+  logger: [
+    (value: unknown): boolean => hasMethods(value, 'info', 'warn', 'error'),
+    'a logger, such as console',
+  ],
+  clock: [
+    (value: unknown): boolean => hasMethods(value, 'now'),
+    'an object with now(), such as Date',
+  ],
 };

@@ -1,23 +1,16 @@
 import { EventEmitter } from 'node:events';
 import type { Middleware } from 'koa';
 import { badOption, checkOptions, isTextList, rules } from '../../common/options';
-import { Publishing } from '../publishing/publishing';
-import { ALL_PAGES, type PageInfo } from '../stores/page';
+import { ALL_PAGES } from '../stores/page';
 import type { PageStore } from '../stores/page-store';
-import { Refresher } from './background/refresher';
 import { warm, type WarmOptions } from './background/warm';
 import { EarlyHits } from './early-hits';
-import { GuardedStore } from './guarded-store';
-import { PageSender } from './http/page-sender';
-import { Monitor } from './monitor';
 import type { PagesOptions } from './options';
 import { PageServer } from './page-server';
-import type { Parts } from './parts';
+import { assemble, type Parts } from './parts';
 import { PurgeSet } from './purging/purge-set';
-import { Purger } from './purging/purger';
 import { noteReads } from './purging/scope';
 import type { PageEvents, PageList, PageStats, PurgeEvent, WarmResult } from './reports';
-import { settingsOf } from './settings';
 import { isOwnTag, urlTagsOfPurge } from './tags';
 
 export interface PurgeOptions {
@@ -41,51 +34,24 @@ const SWEEP_EVERY_MS = 5000;
 /** The page cache. Get it from `configurePages`, or have typedi inject it. */
 export class PageCache extends EventEmitter<PageEvents> {
   /** @internal */
-  readonly parts: Parts;
+  parts!: Parts;
   /** @internal */
-  readonly server: PageServer;
+  server!: PageServer;
   /** @internal Set when typedi has let go of it. */
   isReplaced = false;
 
-  readonly #early: EarlyHits;
+  #early!: EarlyHits;
   #sweeper: NodeJS.Timeout | undefined;
   #closed: Promise<void> | undefined;
 
-  /** @internal */
-  constructor(pageStore: PageStore, options: PagesOptions) {
-    super();
-    const settings = settingsOf(options);
-    const { logger, clock, version } = settings;
-    pageStore.attach({ clock, logger });
-    const monitor = new Monitor(this as EventEmitter, logger);
-    const refresher = new Refresher(logger);
-    const isWithheld = (info: PageInfo): boolean => purger.pending.covers(info);
-    const store = new GuardedStore(pageStore, settings, monitor, isWithheld);
-    const purger: Purger = new Purger({
-      store,
-      monitor,
-      logger,
-      wake: () => publishing.wake(),
-      regenerate: (info) => info.version === version && void refresher.regenerate(info),
-    });
-    const publishing = new Publishing(options.publishers ?? [], {
-      store: pageStore,
-      clock,
-      logger,
-      version,
-      emit: (event, ...args) => monitor.emit(event, ...args),
-      isWithheld,
-      refresh: (info) => refresher.refresh(info),
-    });
-    const sender = new PageSender({
-      cdnHeaders: (info) =>
-        !info || info.reach === 'origin' ? publishing.uncachedHeaders : publishing.headersFor(info),
-      keepEncoding: (page, encoding, bytes) => store.addEncoding(page, encoding, bytes),
-    });
-    this.parts = { settings, store, monitor, sender, purger, refresher, publishing };
+  /** @internal Also for a cache that was injected before `configurePages`, so that it stays the one. */
+  setUp(store: PageStore, options: PagesOptions): this {
+    this.parts = assemble(store, options, this);
     this.#early = new EarlyHits(this.parts);
     this.server = new PageServer(this.parts, this.#early);
+    this.#closed = undefined;
     this.#sweepLater();
+    return this;
   }
 
   /**
@@ -126,7 +92,9 @@ export class PageCache extends EventEmitter<PageEvents> {
    * skipped on a hit, so authentication goes before it.
    */
   earlyHits(): Middleware {
-    return this.#early.middleware();
+    const answer: Middleware = (ctx, next) =>
+      this.#early.answer(ctx, ctx.app.middleware[0] === answer) ? undefined : next();
+    return answer;
   }
 
   async stats(): Promise<PageStats> {
@@ -197,6 +165,7 @@ export class PageCache extends EventEmitter<PageEvents> {
       this.parts.publishing.wake();
       if (!this.#closed) this.#sweepLater();
     };
+    clearTimeout(this.#sweeper);
     this.#sweeper = setTimeout(() => void sweep(), SWEEP_EVERY_MS).unref();
   }
 }

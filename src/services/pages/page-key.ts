@@ -36,13 +36,19 @@ export function identifyPage(ctx: Context, route: PageRoute): PageId {
 export function completeKey(stem: string, query: string, ctx: Context, route: PageRoute): string {
   const { keyedHeaders, varyBy, formatOf } = route;
   if (query === '' && keyedHeaders.length === 0 && !varyBy && !formatOf) return stem;
-  const custom: unknown = varyBy ? varyBy(ctx) : '';
+  const custom: unknown = varyBy?.(ctx) ?? '';
   // A promise or an object would give every visitor the same key.
   if (typeof custom !== 'string') {
     throw badOption('StaticPage', `"varyBy" of ${route.name} must return a string, at once.`);
   }
   const headers = keyedHeaders.map((name) => [name, ctx.headers[name]]);
   return stem + JSON.stringify([query, headers, custom, formatOf?.(ctx)]);
+}
+
+/** Past an action, the router goes through every later route that matches and adds its values. */
+export function keepParams(ctx: Context): () => void {
+  const params = { ...(ctx as Routed).params };
+  return () => void (ctx.params = params);
 }
 
 export function originOf(ctx: Context): string {

@@ -4,7 +4,7 @@ import { isBackground } from './background/self-request';
 import type { EarlyHits } from './early-hits';
 import { Flights } from './flights';
 import { CacheStatus } from './http/cache-status';
-import { holdResponse } from './http/hold-response';
+import { beforeHeaders } from './http/late-hooks';
 import { snapshotHeaders } from './http/inner-headers';
 import { sendPage } from './http/send-page';
 import { markUnshared, Miss } from './miss';
@@ -13,7 +13,7 @@ import { resolveRoute, type PageRoute, type RouteFacts } from './page-route';
 import type { Parts } from './parts';
 import { currentScope, inScope } from './purging/scope';
 import type { Visit, Watch } from './render';
-import { addressReason, bypassReason } from './sharing-rules';
+import { bypassReason, unfitToRender } from './sharing-rules';
 
 /** Decides how each request to a cached route is answered. */
 export class PageServer {
@@ -64,10 +64,11 @@ export class PageServer {
 
   async #lookUp(ctx: Context, route: PageRoute, id: PageId, run: Visit['run']): Promise<void> {
     const { settings, store, refresher } = this.#parts;
-    const reason = addressReason(id.origin, ctx.originalUrl);
-    if (reason) return this.#bypass(ctx, route, reason, run);
-    refresher.noteVisit(ctx.app, route.name, id.origin);
-    this.#early.learn(ctx, route, id);
+    const unfit = unfitToRender(ctx, route, id.origin);
+    if (!unfit) {
+      refresher.noteVisit(ctx.app, route.name, id.origin);
+      this.#early.learn(ctx, route, id);
+    }
 
     const isFresh = (page: Page): boolean => settings.clock.now() < page.info.expiresAt;
     const found = await store.get(id.key);
@@ -77,6 +78,8 @@ export class PageServer {
       const status = CacheStatus.stale(found.info.expiresAt - settings.clock.now());
       return this.#send(ctx, route, found, 'stale', status);
     }
+
+    if (unfit) return this.#bypass(ctx, route, unfit, run);
 
     const hadStale = found !== undefined;
     const mark = await store.mark();
@@ -127,7 +130,7 @@ export class PageServer {
     try {
       await run();
     } catch (error) {
-      holdResponse(ctx.res, mark); // Koa's error handler starts from no headers.
+      beforeHeaders(ctx.res, mark); // Koa's error handler starts from no headers.
       throw error;
     }
   }

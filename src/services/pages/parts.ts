@@ -1,10 +1,14 @@
-import type { Publishing } from '../publishing/publishing';
-import type { Refresher } from './background/refresher';
-import type { GuardedStore } from './guarded-store';
-import type { PageSender } from './http/page-sender';
-import type { Monitor } from './monitor';
-import type { Purger } from './purging/purger';
-import type { Settings } from './settings';
+import type { EventEmitter } from 'node:events';
+import { Publishing } from '../publishing/publishing';
+import type { PageInfo } from '../stores/page';
+import type { PageStore } from '../stores/page-store';
+import { Refresher } from './background/refresher';
+import { GuardedStore } from './guarded-store';
+import { PageSender } from './http/page-sender';
+import { Monitor } from './monitor';
+import type { PagesOptions } from './options';
+import { Purger } from './purging/purger';
+import { settingsOf, type Settings } from './settings';
 
 /** The pieces of a `PageCache` that serving a request needs. */
 export interface Parts {
@@ -15,4 +19,36 @@ export interface Parts {
   readonly purger: Purger;
   readonly refresher: Refresher;
   readonly publishing: Publishing;
+}
+
+export function assemble(pageStore: PageStore, options: PagesOptions, events: EventEmitter): Parts {
+  const settings = settingsOf(options);
+  const { logger, clock, version } = settings;
+  pageStore.attach({ clock, logger });
+  const monitor = new Monitor(events, logger);
+  const refresher = new Refresher(logger);
+  const isWithheld = (info: PageInfo): boolean => purger.pending.covers(info);
+  const store = new GuardedStore(pageStore, settings, monitor, isWithheld);
+  const purger: Purger = new Purger({
+    store,
+    monitor,
+    logger,
+    wake: () => publishing.wake(),
+    regenerate: (info) => info.version === version && refresher.regenerate(info),
+  });
+  const publishing = new Publishing(options.publishers ?? [], {
+    store: pageStore,
+    clock,
+    logger,
+    version,
+    emit: (event, ...args) => monitor.emit(event, ...args),
+    isWithheld,
+    refresh: (info) => refresher.refresh(info),
+  });
+  const sender = new PageSender({
+    cdnHeaders: (info) =>
+      !info || info.reach === 'origin' ? publishing.uncachedHeaders : publishing.headersFor(info),
+    keepEncoding: (page, encoding, bytes) => store.addEncoding(page, encoding, bytes),
+  });
+  return { settings, store, monitor, sender, purger, refresher, publishing };
 }

@@ -5,7 +5,7 @@ import { describePage } from './describe-page';
 import { captureBody } from './http/capture-body';
 import { hideInputs } from './http/hide-inputs';
 import { headerChanges, snapshotHeaders, type HeaderSnapshot } from './http/inner-headers';
-import type { PageId } from './page-key';
+import { keepParams, type PageId } from './page-key';
 import type { PageRoute } from './page-route';
 import { inScope } from './purging/scope';
 import type { Settings } from './settings';
@@ -37,7 +37,7 @@ export async function render(visit: Visit, watch: Watch, settings: Settings): Pr
   const { ctx, route, id, outer } = visit;
   const { mark, reads } = watch;
   const startedAt = settings.clock.now();
-  const params: unknown = { ...ctx.params };
+  const restoreParams = keepParams(ctx);
   const reveal = hideInputs(ctx, route, id, settings);
   try {
     // A stream may read data while it is being read itself.
@@ -48,8 +48,7 @@ export async function render(visit: Visit, watch: Watch, settings: Settings): Pr
     if (typeof body === 'string') return { reason: body };
     if (!body || !mark) return { reason: 'store-unavailable' };
     if (hasMetaNonce(body)) return { reason: 'csp-nonce' };
-    // The router has since passed through every later route that matches, and added its values.
-    ctx.params = params;
+    restoreParams();
     const headers = headerChanges(outer, snapshotHeaders(ctx.res));
     const rendering = { body, headers, reads, startedAt, mark };
     const info = describePage(ctx, route, id, settings.version, rendering);

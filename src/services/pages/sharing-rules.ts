@@ -41,10 +41,18 @@ export function countedCookies(header: string, settings: Settings): string {
     .join('; ');
 }
 
-/** Why a page cannot be kept under this address: its parts would not be told apart again. */
-export function addressReason(origin: string, url: string): string | undefined {
-  if (!/^https?:\/\/([\w.-]+|\[[\da-f:.]+\])(:\d+)?$/i.test(origin)) return 'host';
-  return url.startsWith('/') && !url.includes('#') ? undefined : 'url';
+/** Why this request, though it may read the cache, may not fill it. */
+export function unfitToRender(ctx: Context, route: PageRoute, origin: string): string | undefined {
+  // Koa drops what follows a comma or precedes an @, but the render could read the raw header.
+  const plainHost = /^https?:\/\/([\w.-]+|\[[\da-f:.]+\])(:\d+)?$/i.test(origin);
+  if (!plainHost || /[,@]/.test(ctx.get('host'))) return 'host';
+  if (!ctx.originalUrl.startsWith('/') || ctx.originalUrl.includes('#')) return 'url';
+  return !route.shared && ctx.get('cookie') !== '' && hasSession(ctx) ? 'session' : undefined;
+}
+
+/** Hiding its cookie is no help: a session that is loaded shows, and one that is not is lost. */
+function hasSession(ctx: Context): boolean {
+  return JSON.stringify((ctx as { session?: unknown }).session ?? {}) !== '{}';
 }
 
 /** What a response's headers may hold without making it unfit to share. */

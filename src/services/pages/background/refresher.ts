@@ -5,6 +5,7 @@ import type { PageInfo } from '../../stores/page';
 import { selfRequest, type App } from './self-request';
 
 const CONCURRENCY = 4;
+const MOST_OVERLAPS = 3;
 
 /** Pages past this many are left for their next visitor to render. */
 const LONGEST_QUEUE = 10_000;
@@ -28,6 +29,7 @@ export class Refresher {
   readonly #closing = new AbortController();
   /** By key: the version that a finished refresh set out to replace. */
   readonly #tried = new LRUCache<string, string>({ max: 10_000 });
+  readonly #overlaps = new LRUCache<string, number>({ max: 10_000 });
 
   constructor(logger: Logger) {
     this.#logger = logger;
@@ -55,11 +57,23 @@ export class Refresher {
   /** Renders the page unless that is under way. Never rejects. */
   refresh(info: PageInfo): Promise<void> {
     const running = [...this.#running].find((job) => job.info.key === info.key);
-    return running?.done ?? this.regenerate(info);
+    return running?.done ?? this.#enqueue(info);
   }
 
   /** Renders the page after a purge, which has outdated any render that is under way. */
-  regenerate(info: PageInfo): Promise<void> {
+  regenerate(info: PageInfo): void {
+    this.#overlaps.delete(info.key);
+    void this.#enqueue(info);
+  }
+
+  /** After a render that a purge overlapped. One that writes what it reads would go on for ever. */
+  tryAgain(info: PageInfo): void {
+    const overlaps = (this.#overlaps.get(info.key) ?? 0) + 1;
+    this.#overlaps.set(info.key, overlaps);
+    if (overlaps <= MOST_OVERLAPS) void this.#enqueue(info);
+  }
+
+  #enqueue(info: PageInfo): Promise<void> {
     let job = this.#queue.get(info.key);
     if (!job && this.#queue.size < LONGEST_QUEUE && !this.closing.aborted) {
       let finish = (): void => undefined;

@@ -1,5 +1,4 @@
 import http from 'node:http';
-import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import type { Context } from 'koa';
@@ -44,9 +43,7 @@ export async function selfRequest(
   try {
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
       const options = { path: target, headers: { ...headers, host }, signal };
-      http
-        .get({ ...options, createConnection: () => client as Socket }, resolve)
-        .on('error', reject);
+      http.get({ ...options, createConnection: () => client }, resolve).on('error', reject);
     });
     const cacheStatus = String(response.headers['cache-status'] ?? '');
     // A page is stored before its first byte leaves; anything else might never end.

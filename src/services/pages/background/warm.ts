@@ -8,7 +8,7 @@ import { warmOutcome } from './warm-outcome';
 export interface WarmOptions {
   /** For paths: the scheme and host that visitors use. Default: those of the latest miss. */
   origin?: string;
-  /** Needed only under `useKoaServer`, before the first request. */
+  /** Needed only before the first request, under `useKoaServer` or inside another Koa app. */
   app?: App;
   /** Default: 4. */
   concurrency?: number;

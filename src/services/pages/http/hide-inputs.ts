@@ -13,6 +13,10 @@ const ANSWERED_HERE = [
   'range',
 ];
 
+type Query = Context['query'];
+
+const PLAIN = { enumerable: true, writable: true, configurable: true };
+
 /** Where Koa keeps the URL besides `req.url`. */
 interface UrlCopies {
   originalUrl: string;
@@ -38,7 +42,9 @@ export function hideInputs(
     request.memoizedURL = undefined;
   };
   const [routedPath, search] = splitUrl(url);
+  const parsed = ctx.query;
   setUrls(withQuery(routedPath, countedQuery(search, route)), withQuery(id.path, id.query));
+  keepEdits(parsed, ctx.query, new URLSearchParams(search), route);
   req.method = 'GET';
 
   const hidden = [...ANSWERED_HERE, 'cookie']
@@ -58,6 +64,18 @@ export function hideInputs(
     setRaw(rawHeaders);
     for (const [name, value] of hidden) headers[name] = value;
   };
+}
+
+/** Koa parses a changed query afresh, which would undo what middleware in front did to `ctx.query`. */
+function keepEdits(before: Query, after: Query, sent: URLSearchParams, route: PageRoute): void {
+  if (before === after) return;
+  for (const name of Object.keys(after)) if (!Object.hasOwn(before, name)) delete after[name];
+  const hidden = [...sent.keys()].filter((name) => !route.queryCounts(name));
+  // A nested parser files `a[b]=c` under `a`.
+  const hiddenNames = new Set(hidden.flatMap((name) => [name, name.replace(/[[.].*/s, '')]));
+  for (const [name, value] of Object.entries(before)) {
+    if (!hiddenNames.has(name)) Reflect.defineProperty(after, name, { value, ...PLAIN });
+  }
 }
 
 export function withQuery(path: string, query: string): string {

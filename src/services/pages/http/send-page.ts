@@ -3,6 +3,7 @@ import type { Context } from 'koa';
 import type { PageInfo } from '../../stores/page';
 import { isNotModified } from './conditional';
 import { replayHeaders, snapshotHeaders } from './inner-headers';
+import { beforeHeaders } from './late-hooks';
 
 /** Header names and values in turn, as `writeHead` takes them. */
 type FlatHeaders = readonly string[];
@@ -27,6 +28,7 @@ export interface Representation {
 /** Describes the response on `ctx`, for Koa to send and for outer middleware to see. */
 export function sendPage(ctx: Context, page: Representation, status: string, now: number): void {
   const { res, response } = ctx;
+  const { headers } = ctx.req;
   const { info, vary } = page;
   // Middleware in front may have made this one response personal, and that stands.
   const outer = res.getHeader('cache-control');
@@ -37,13 +39,19 @@ export function sendPage(ctx: Context, page: Representation, status: string, now
   else if (vary !== '') res.setHeader('Vary', vary);
   res.setHeader('ETag', page.etag);
   res.setHeader('Last-Modified', page.lastModified);
-  setAll(res, restricted || res.hasHeader('set-cookie') ? page.noCdnHeaders : page.cdnHeaders);
+  setAll(res, restricted ? page.noCdnHeaders : page.cdnHeaders);
   res.setHeader('Age', String(ageOf(info, now)));
   res.setHeader('Cache-Status', status);
-  if (isNotModified(ctx.req.headers, page.etag, info)) {
+  beforeHeaders(res, () => {
+    const spoilt = res.statusCode !== 200 && res.statusCode !== 304;
+    if (spoilt || res.hasHeader('set-cookie')) withdrawSharing(ctx, page);
+  });
+  if (isNotModified(headers, page.etag, info)) {
     response.status = 304;
     return;
   }
+  // Or outer middleware that asks `ctx.fresh` would trust a date that we could not.
+  if (!info.dateIsUnique && headers['if-modified-since']) delete headers['if-modified-since'];
   setAll(res, page.bodyHeaders);
   response.status = 200;
   response.body = page.bytes;
@@ -63,6 +71,20 @@ export function writePage(ctx: Context, page: Representation, status: string, no
   }
   ctx.respond = false;
   res.writeHead(200, page.written.headers).end(page.bytes);
+}
+
+/** Takes back the headers that invited other caches to keep a response that `sendPage` described. */
+export function withdrawSharing({ res, body }: Context, page: Representation): void {
+  if (res.getHeader('cache-control') === page.cacheControl) {
+    res.setHeader('Cache-Control', 'private, no-cache');
+  }
+  const names = ['Age', 'Last-Modified', ...page.cdnHeaders.filter((_, i) => i % 2 === 0)];
+  // An error handler has put its own body in the page's place.
+  if (res.statusCode >= 400 && body !== page.bytes) {
+    names.push('ETag', ...page.bodyHeaders.filter((name) => name === 'Content-Encoding'));
+  }
+  for (const name of names) res.removeHeader(name);
+  setAll(res, page.noCdnHeaders);
 }
 
 function ageOf(info: PageInfo, now: number): number {

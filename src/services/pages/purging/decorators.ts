@@ -1,4 +1,5 @@
-import { badOption, isText } from '../../../common/options';
+import { badOption, checkOptions, isText, rules } from '../../../common/options';
+import { isThenable } from '../../../common/thenable';
 import { currentPages } from '../configure-pages';
 import { tagsOfRead, tagsOfWrite } from './entity-tags';
 import { PurgeSet } from './purge-set';
@@ -11,6 +12,11 @@ type AsyncMethodDecorator = <M extends (...args: never[]) => PromiseLike<unknown
   name: string | symbol,
   descriptor: TypedPropertyDescriptor<M>,
 ) => void;
+
+export interface WritesOptions {
+  /** Picks the id from the method's arguments. `undefined` purges every page that read the kind. */
+  id?: (...args: never[]) => unknown;
+}
 
 /**
  * Marks a method that reads one entity. The page being rendered gets the tag `<kind>:<id>`, also
@@ -49,15 +55,19 @@ export function ReadsMany(kind: string): MethodDecorator {
  * Marks an async method that creates, changes or deletes. Before its promise settles, the pages
  * tagged `<kind>` and `<kind>:<id>` are purged; if no id can be told, all that read any `<kind>`.
  */
-export function Writes(kind: string): AsyncMethodDecorator {
-  return wrapping('Writes', kind, async (call, [argument]) => {
+export function Writes(kind: string, options: WritesOptions = {}): AsyncMethodDecorator {
+  checkOptions('@Writes', options, { id: rules.function });
+  return wrapping('Writes', kind, async (call, args) => {
+    const chosen = options.id?.(...(args as never[]));
     let result: unknown;
     try {
       return (result = await call());
     } finally {
       // Also after an error: a write can commit and then time out.
-      const purges = new PurgeSet(tagsOfWrite(kind, result, argument));
-      await currentPages().parts.purger.purge(purges, false, false);
+      const tags = options.id
+        ? tagsOfWrite(kind, undefined, chosen)
+        : tagsOfWrite(kind, result, args[0]);
+      await currentPages().parts.purger.purge(new PurgeSet(tags), false, false);
     }
   });
 }
@@ -79,8 +89,4 @@ function wrapping(
       return around(() => method.apply(this, args), args);
     };
   };
-}
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as { then?: unknown } | null)?.then === 'function';
 }

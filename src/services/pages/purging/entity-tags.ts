@@ -1,11 +1,9 @@
 import { kindTag } from '../tags';
 
-/** An entity's id as text, if this value can be one: a string, a number, or an object such as an ObjectId. */
+/** An entity's id as text, if this value can be one: a string, a number, or an ObjectId. */
 function idText(value: unknown): string | undefined {
   if (['string', 'number', 'bigint'].includes(typeof value)) return String(value);
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) return undefined;
-  const text: unknown = (value as { toString?: () => unknown }).toString?.();
-  return typeof text === 'string' && !text.startsWith('[object ') ? text : undefined;
+  return (value as { toHexString?: () => string } | null | undefined)?.toHexString?.();
 }
 
 const idOf = (entity: unknown): string | undefined => idText((entity as { id?: unknown })?.id);

@@ -36,6 +36,7 @@ export class PageCopier implements Courier {
   readonly #host: PublishingHost;
   /** Routes whose refusal has been logged. */
   readonly #explained = new Set<string>();
+  #originChecked = false;
 
   constructor(publisher: ContentPublisher, host: PublishingHost) {
     this.#publisher = publisher;
@@ -55,6 +56,7 @@ export class PageCopier implements Courier {
       if (isResync(task)) return { ...job, run: (context) => this.#resync(origin, context) };
       if (task.kind === 'url') return { ...job, run: () => this.#regenerate(task) };
       const path = publicPathOf(task.value, origin);
+      this.#checkOrigin(task.value, origin);
       if (path === undefined) {
         debug('%s: %s is not a plain path on %s', this.#publisher.name, task.value, origin);
         return { ...job, run: async () => [] };
@@ -109,6 +111,19 @@ export class PageCopier implements Courier {
       }
       throw error;
     }
+  }
+
+  /** A wrong `origin` publishes nothing, which is hard to notice. The first page is the witness. */
+  #checkOrigin(url: string, origin: string): void {
+    if (this.#originChecked) return;
+    this.#originChecked = true;
+    if (url.startsWith(`${origin}/`)) return;
+    const publisher = this.#publisher.name;
+    const message = `Publisher "${publisher}" publishes only pages requested at ${origin}.`;
+    this.#host.logger.warn(
+      { publisher, url },
+      `${message} Its first page was not: check "origin".`,
+    );
   }
 
   #accepts(copy: PublishedPage, { route, url }: PageInfo): boolean {

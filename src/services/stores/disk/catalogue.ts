@@ -70,7 +70,9 @@ export class Catalogue {
     const { info } = page;
     const old = this.find(info.key);
     const file = fileNamesOf(info).find(
-      (n) => n === old?.record.file || !index.byFile.doesExist(n),
+      (name, rank) =>
+        name === old?.record.file ||
+        !(index.byFile.doesExist(name) || (rank === 0 && this.#files.isForeign(name))),
     );
     if (!file) throw new Error(`Every file name for ${info.url} is taken`);
     this.#files.place(draft, file);

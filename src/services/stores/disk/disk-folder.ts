@@ -1,12 +1,10 @@
-import fs from 'node:fs';
-import path from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { StillpageError } from '../../../common/errors';
 import type { Logger } from '../../../common/logger';
 import type { MemoryTier } from '../memory-tier';
 import { Catalogue } from './catalogue';
 import { DiskIndex } from './disk-index';
-import { OWN_FOLDER, PageFiles } from './page-files';
+import { PageFiles } from './page-files';
 
 /**
  * If the folder is deleted, a process goes on reading the old index while others purge in a new
@@ -37,15 +35,6 @@ export class DiskFolder {
     this.#memory = memory;
   }
 
-  /** Whether the store found the folder empty, so that every page file in it is the store's. */
-  get isOwned(): boolean {
-    return fs.existsSync(this.#ownerMark);
-  }
-
-  get #ownerMark(): string {
-    return path.join(this.#directory, OWN_FOLDER, 'owns-folder');
-  }
-
   /** The catalogue as it is now, with the memory tier told of every purge in it. */
   sync(logger: Logger): Catalogue {
     const catalogue = this.#attach(logger);
@@ -63,8 +52,13 @@ export class DiskFolder {
     const wait = index.openedAt + 2 * LOOK_EVERY_MS - performance.now();
     if (wait > 0) await pause(wait);
     if (index.isCurrent) return true;
-    this.#lookedAt = -Infinity;
+    this.doubt();
     return false;
+  }
+
+  /** Makes the next `sync` look whether the index is still there. */
+  doubt(): void {
+    this.#lookedAt = -Infinity;
   }
 
   async close(): Promise<void> {
@@ -93,13 +87,8 @@ export class DiskFolder {
   #open(logger: Logger): Catalogue {
     const index = new DiskIndex(this.#directory, logger);
     this.#heard = index.count;
-    if (!this.isOwned && index.totals.serial === 0) this.#claim();
+    this.files.claim(index.totals.serial === 0);
     return new Catalogue(index, this.files, this.#maxBytes);
-  }
-
-  #claim(): void {
-    if (!fs.readdirSync(this.#directory).every((name) => name.startsWith('.'))) return;
-    fs.writeFileSync(this.#ownerMark, '');
   }
 
   async #detach(): Promise<void> {

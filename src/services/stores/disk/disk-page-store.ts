@@ -97,6 +97,7 @@ export class DiskPageStore extends PageStore {
   }
 
   async put(page: Page, since: PurgeMark): Promise<PutOutcome> {
+    this.#folder.doubt(); // A file for a deleted index would be a stray in the new folder.
     if (this.#sync().isOutdated(page.info, since)) return 'purged';
     if (bytesOnDisk(page) > this.#maxBytes) return 'too-large';
     const { files } = this.#folder;
@@ -144,7 +145,7 @@ export class DiskPageStore extends PageStore {
     if (now >= (this.#straysSweptAt ?? -Infinity) + STRAY_SWEEP_EVERY_MS) {
       this.#straysSweptAt = now;
       // A large folder takes longer to read than one step of a sweep may.
-      sweepStrays(catalogue, this.#folder.files, this.#folder.isOwned).catch((error: unknown) => {
+      sweepStrays(catalogue, this.#folder.files).catch((error: unknown) => {
         if (!this.#folder.isClosed) this.logger.warn({ err: error }, 'stillpage: a sweep failed');
       });
     }

@@ -16,14 +16,30 @@ export const OWN_FOLDER = '.stillpage';
 /** A file this old that the index does not know is not one that is still being written. */
 const STRAY_AFTER_MS = 60_000;
 
-export const codeOf = (error: unknown): string | undefined => (error as { code?: string }).code;
+const codeOf = (error: unknown): string | undefined => (error as { code?: string }).code;
 
 /** The plain files that hold the pages' bodies. Names are relative to the page folder. */
 export class PageFiles {
   readonly #directory: string;
+  /** Whether the store found the folder empty, so that every page file in it is the store's. */
+  #ownsFolder = false;
 
   constructor(directory: string) {
     this.#directory = directory;
+  }
+
+  /** Claims the folder, for good, if its index is new and it holds nothing else. */
+  claim(isNew: boolean): void {
+    const mark = this.#path(`${OWN_FOLDER}/owns-folder`);
+    if (isNew && fs.readdirSync(this.#directory).every((name) => name.startsWith('.'))) {
+      fs.writeFileSync(mark, '');
+    }
+    this.#ownsFolder = fs.existsSync(mark);
+  }
+
+  /** Whether a file that the index does not know is there, and may be somebody else's. */
+  isForeign(file: string): boolean {
+    return !this.#ownsFolder && fs.existsSync(this.#path(file));
   }
 
   /** The body, or `undefined` if the file is missing or is not what `info` describes. */
@@ -87,7 +103,7 @@ export class PageFiles {
       if (entry.isDirectory()) {
         const inner = file === OWN_FOLDER ? `${file}/drafts/` : `${file}/`;
         if (folder === '' && fs.existsSync(this.#path(inner))) yield* this.strays(known, inner);
-      } else if (inDrafts || (PAGE_FILE.test(entry.name) && !known(file))) {
+      } else if (inDrafts || (this.#ownsFolder && PAGE_FILE.test(entry.name) && !known(file))) {
         const stat = fs.lstatSync(this.#path(file), { throwIfNoEntry: false });
         if (stat && stat.mtimeMs < Date.now() - STRAY_AFTER_MS) yield file;
       }

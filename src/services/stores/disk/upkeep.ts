@@ -59,13 +59,9 @@ export async function sweepExpired(catalogue: Catalogue, now: number): Promise<b
 }
 
 /** Deletes the files that a crash between a rename and its commit, or a lost index, left behind. */
-export async function sweepStrays(
-  { index }: Catalogue,
-  files: PageFiles,
-  ownsFolder: boolean,
-): Promise<void> {
+export async function sweepStrays({ index }: Catalogue, files: PageFiles): Promise<void> {
   const known = (file: string): boolean => index.byFile.doesExist(file);
-  for await (const file of files.strays((name) => !ownsFolder || known(name))) {
+  for await (const file of files.strays(known)) {
     await index.write(() => known(file) || files.remove(file));
   }
 }

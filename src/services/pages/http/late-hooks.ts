@@ -34,17 +34,32 @@ export function holdResponse(res: ServerResponse, inspect: () => void | Promise<
   }
 }
 
+/** Calls `inspect` when the headers are final and can still be changed. */
+export function beforeHeaders(res: ServerResponse, inspect: () => void): void {
+  const methods = res as unknown as Record<'writeHead', Method>;
+  const original = methods.writeHead;
+  const hooked = Object.hasOwn(res, 'writeHead');
+  methods.writeHead = (...args) => {
+    methods.writeHead = original;
+    if (hooked) runHeaderHooks(res);
+    inspect();
+    return original.apply(res, args);
+  };
+}
+
 /**
  * Middleware built on `on-headers` wraps `writeHead` to add its cookie at the very last. This calls
- * the wrappers while Node's own step of fixing the header block is switched off.
+ * the wrappers while Node's own step of fixing the headers is switched off.
  */
 function runHeaderHooks(res: ServerResponse): void {
   if (res.headersSent || !Object.hasOwn(res, 'writeHead')) return;
-  const internals = res as { _storeHeader?: Method };
-  internals._storeHeader = () => undefined;
+  const http2Stream = (res as { stream?: object }).stream;
+  const [owner, step] = http2Stream ? [http2Stream, 'respond'] : [res, '_storeHeader'];
+  if (Object.hasOwn(owner, step)) return void res.writeHead(res.statusCode); // Already off.
+  Reflect.set(owner, step, () => undefined);
   try {
     res.writeHead(res.statusCode);
   } finally {
-    delete internals._storeHeader;
+    Reflect.deleteProperty(owner, step);
   }
 }
