@@ -1,4 +1,4 @@
-// npm run bench [-- --rounds 5 --seconds 5 --only route,koa-cash --chart docs/performance.svg]
+// npm run bench [-- --rounds 5 --only route,koa-cash --chart docs/performance.svg]
 const assert = require('node:assert/strict');
 const fs = require('node:fs');
 const path = require('node:path');
@@ -41,6 +41,13 @@ const TARGETS = [
 ];
 const WARM_UP_SECONDS = 3;
 
+/** These answer slowly and keep the disk busy, so they race apart, in longer turns. */
+const RENDERING = ['no-cache', 'misses'];
+const HEATS = [
+  { has: (name) => !RENDERING.includes(name), slices: 4, seconds: 2 },
+  { has: (name) => RENDERING.includes(name), slices: 2, seconds: 5 },
+];
+
 async function start(name, directory, redisPort) {
   if (name !== 'nginx') return startContender(name, { directory, redisPort });
   const publisher = await startContender('publisher', { directory });
@@ -54,27 +61,47 @@ async function start(name, directory, redisPort) {
   return startNginx(directory);
 }
 
-async function measure(name, directory, seconds) {
+/** Starts a fresh process, checks its page, and warms it up. */
+async function enter(name, directory) {
+  fs.mkdirSync(directory);
   const redis = name === 'redis' ? await startRedis() : undefined;
   const server = await start(name, directory, redis?.port);
-  try {
-    await get(server.port, '/news/1');
-    const { body } = await get(server.port, '/news/1');
-    if (name in PAGE_CONTENDERS)
-      assert.equal(zlib.gunzipSync(body).toString(), articleOf(30_000).html);
-    const ids = (run) => (name === 'misses' || name === 'no-cache' ? [run * 1e9, 1e9] : undefined);
-    await wrk(server.port, WARM_UP_SECONDS, ids(1));
-    const result = await wrk(server.port, seconds, ids(2));
+  await get(server.port, '/news/1');
+  const { body } = await get(server.port, '/news/1');
+  if (name in PAGE_CONTENDERS)
+    assert.equal(zlib.gunzipSync(body).toString(), articleOf(30_000).html);
+
+  let runs = 0;
+  const run = (seconds) =>
+    wrk(server.port, seconds, RENDERING.includes(name) ? [++runs * 1e9, 1e9] : undefined);
+  await run(WARM_UP_SECONDS);
+  const slices = [];
+
+  async function leave() {
     const { rss, stats } = await server.ask('state');
+    await server.stop();
+    await redis?.stop();
     // The figure counts only if the requests were what the contender's name says.
     const route = stats?.routes['NewsController.detail'];
     if (route)
       assert.deepEqual([route[name === 'misses' ? 'hits' : 'misses'], route.unstored], [1, {}]);
-    return { ...result, rss };
-  } finally {
-    await server.stop();
-    await redis?.stop();
+    const rate = slices.reduce((sum, slice) => sum + slice.rate, 0) / slices.length;
+    return [name, { rate, p99: median(slices.map((slice) => slice.p99)), rss }];
   }
+  return { slice: async (seconds) => slices.push(await run(seconds)), leave };
+}
+
+/** A shared machine's speed drifts within seconds, so the contenders take short turns. */
+async function race(names, { slices, seconds }, directory) {
+  const contenders = [];
+  for (const name of names) contenders.push(await enter(name, path.join(directory, name)));
+  for (let n = 0; n < slices; n++) {
+    for (const contender of n % 2 ? contenders.toReversed() : contenders)
+      await contender.slice(seconds);
+  }
+  const results = [];
+  for (const contender of contenders) results.push(await contender.leave());
+  return results;
 }
 
 function report(results, chartFile) {
@@ -112,7 +139,6 @@ async function main() {
   const { values } = parseArgs({
     options: {
       rounds: text('5'),
-      seconds: text('5'),
       only: text(Object.keys(LABELS).join()),
       chart: text(''),
     },
@@ -121,13 +147,17 @@ async function main() {
   for (const name of names) assert(name in LABELS, `--only takes some of: ${Object.keys(LABELS)}`);
   const results = Object.fromEntries(names.map((name) => [name, []]));
   for (let round = 1; round <= Number(values.rounds); round++) {
-    for (const name of round % 2 ? names : names.toReversed()) {
-      const result = await inScratch((directory) => measure(name, directory, values.seconds));
-      results[name].push(result);
-      console.error(`round ${round}: ${name} ${whole(result.rate)}/s`);
+    for (const heat of HEATS) {
+      const entrants = (round % 2 ? names : names.toReversed()).filter(heat.has);
+      for (const [name, result] of await inScratch((directory) =>
+        race(entrants, heat, directory),
+      )) {
+        results[name].push(result);
+        console.error(`round ${round}: ${name} ${whole(result.rate)}/s`);
+      }
     }
   }
-  console.log(`\n${machine()}; ${values.rounds} rounds of ${values.seconds} s\n`);
+  console.log(`\n${machine()}; ${values.rounds} rounds\n`);
   report(results, values.chart);
 }
 

@@ -23,8 +23,8 @@ export class StaticPage {
     return stage((ctx: Context, next: Next) => asMiddleware(ctx, next), staging, { ...options });
   }
 
-  async use(ctx: Context, next: Next): Promise<void> {
-    await asMiddleware(ctx, next);
+  use(ctx: Context, next: Next): Promise<unknown> {
+    return asMiddleware(ctx, next);
   }
 }
 
@@ -40,7 +40,7 @@ stage(StaticPage, staging, {});
 const passed = new WeakMap<Context, number>();
 
 /** Under `useKoaServer`. Of several on one route the last does the work, behind any guard. */
-function asMiddleware(ctx: Context, next: Next): Promise<unknown> | undefined {
+function asMiddleware(ctx: Context, next: Next): Promise<unknown> {
   const facts = koaRouteOf(ctx, staging);
   if (facts.uses.length > 1) {
     const count = (passed.get(ctx) ?? 0) + 1;
@@ -64,7 +64,7 @@ function asFilter(facts: RouteFacts): ResourceFilter {
       };
       return currentPages()
         .server.serve(ctx, facts, run)
-        ?.then(
+        .then(
           () => {
             if (failed) failed.exceptionHandled = true; // A stale page went out in its place.
           },

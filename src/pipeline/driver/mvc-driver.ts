@@ -24,13 +24,10 @@ import { ControllerEndpoint } from './controller-endpoint';
 import { Executor } from './executor';
 import { withInherited } from './inherit';
 import { actionOf } from './request-action';
+import { indexRoutes, type Router } from './route-index';
 import { serve } from './serve';
 
-/** The little that is used of @koa/router and @koa/multer, which KoaDriver leaves untyped. */
-interface Router {
-  stack: { stack: object[] }[];
-  match(path: string, method: string): { route: boolean };
-}
+/** The little that is used of @koa/multer, which KoaDriver leaves untyped. */
 type Multer = (options: unknown) => Record<'single' | 'array', (field: string) => Koa.Middleware>;
 
 /** These describe the body that an error replaces, such as a failed view or a compressed page. */
@@ -87,6 +84,11 @@ export class MvcDriver extends KoaDriver {
       serve(new Invocation(context as Koa.Context, endpoint, plan), next as Koa.Next, host),
     );
     markPipelineRoute(this.router.stack.at(-1)?.stack ?? []);
+  }
+
+  override registerRoutes(): void {
+    indexRoutes(this.router);
+    super.registerRoutes();
   }
 
   /** Only an `Executor` gets here, for its value. */

@@ -1,7 +1,8 @@
-import type { Context } from 'koa';
+import type { Context, Next } from 'koa';
 import { LRUCache } from 'lru-cache';
-import { CacheStatus } from './http/cache-status';
+import { endOfTurn } from './end-of-turn';
 import { sendPage, writePage } from './http/send-page';
+import { hitFromMemory } from './memory-hit';
 import { completeKey, countedQuery, originOf, splitUrl, type PageId } from './page-key';
 import type { PageRoute } from './page-route';
 import type { Parts } from './parts';
@@ -25,34 +26,28 @@ export class EarlyHits {
     this.#parts = parts;
   }
 
-  /**
-   * Whether it has answered.
-   * @param isFirst no middleware in front will look at the response, so Koa need not be told of it
-   */
-  answer(ctx: Context, isFirst: boolean): boolean {
-    const { settings, store, sender, monitor } = this.#parts;
+  /** @param isFirst no middleware in front will look at the response, so Koa need not be told of it */
+  serve(ctx: Context, next: Next, isFirst: boolean): Promise<unknown> {
     const { originalUrl, req } = ctx;
     // HEAD may have an action of its own.
-    if (req.method !== 'GET' || req.url !== originalUrl) return false;
+    if (req.method !== 'GET' || req.url !== originalUrl) return next();
     const [path, search] = splitUrl(originalUrl);
     const shortcut = (this.#shortcuts ??= newShortcuts()).get(`${originOf(ctx)} ${path}`);
-    if (shortcut?.app !== ctx.app) return false;
+    if (shortcut?.app !== ctx.app) return next();
     const { route, stem } = shortcut;
-    if (bypassReason(ctx, route, settings)) return false;
+    if (bypassReason(ctx, route, this.#parts.settings)) return next();
 
-    const now = settings.clock.now();
-    const page = store.peek(completeKey(stem, countedQuery(search, route), ctx, route));
-    const ready = page && now < page.info.expiresAt && sender.ready(ctx, page, route);
-    if (!ready) return false;
-    (isFirst ? writePage : sendPage)(ctx, ready, CacheStatus.hit, now);
-    monitor.served('hit', ctx, route);
-    return true;
+    const key = completeKey(stem, countedQuery(search, route), ctx, route);
+    const send = isFirst ? writePage : sendPage;
+    return endOfTurn().then(
+      (group) => hitFromMemory(this.#parts, { ctx, route, key, group }, send) || next(),
+    );
   }
 
   learn(ctx: Context, route: PageRoute, { origin, path, stem }: PageId): void {
     if (!this.#shortcuts || route.guarded || route.varyBy || route.formatOf) return;
     // A rewritten URL may be routed by more than its path.
-    if (ctx.url !== ctx.originalUrl || ctx.method !== 'GET') return;
+    if (ctx.req.url !== ctx.originalUrl || ctx.req.method !== 'GET') return;
     this.#shortcuts.set(`${origin} ${path}`, { app: ctx.app, route, stem });
   }
 }

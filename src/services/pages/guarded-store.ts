@@ -33,8 +33,8 @@ export class GuardedStore {
     this.#isWithheld = isWithheld;
   }
 
-  peek(key: string): Page | undefined {
-    return this.#closed ? undefined : this.unlessWithheld(this.#store.peek(key));
+  peek(key: string, group: object): Page | undefined {
+    return this.#closed ? undefined : this.unlessWithheld(this.#store.peek(key, group));
   }
 
   async get(key: string): Promise<Page | undefined> {

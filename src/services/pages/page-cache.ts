@@ -93,7 +93,7 @@ export class PageCache extends EventEmitter<PageEvents> {
    */
   earlyHits(): Middleware {
     const answer: Middleware = (ctx, next) =>
-      this.#early.answer(ctx, ctx.app.middleware[0] === answer) ? undefined : next();
+      this.#early.serve(ctx, next, ctx.app.middleware[0] === answer);
     return answer;
   }
 

@@ -22,13 +22,13 @@ interface Routed {
 
 /** A key is a series of JSON arrays, so no two different lists of values give the same one. */
 export function identifyPage(ctx: Context, route: PageRoute): PageId {
-  const { originalUrl, url } = ctx;
+  const { originalUrl, req } = ctx;
   const origin = originOf(ctx);
   const [path, search] = splitUrl(originalUrl);
   const query = countedQuery(search, route);
   const { params, captures } = ctx as Routed;
   const place: unknown[] = [origin, path, params, captures];
-  if (url !== originalUrl) place.push(ctx.path, countedQuery(ctx.querystring, route));
+  if (req.url !== originalUrl) place.push(ctx.path, countedQuery(ctx.querystring, route));
   const stem = route.keyPrefix + JSON.stringify(place);
   return { key: completeKey(stem, query, ctx, route), stem, origin, path, query };
 }
@@ -51,8 +51,8 @@ export function keepParams(ctx: Context): () => void {
   return () => void (ctx.params = params);
 }
 
-export function originOf(ctx: Context): string {
-  return `${ctx.protocol}://${ctx.host}`;
+export function originOf({ request }: Context): string {
+  return `${request.protocol}://${request.host}`;
 }
 
 export function splitUrl(url: string): [path: string, search: string] {

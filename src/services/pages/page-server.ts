@@ -2,11 +2,13 @@ import type { Context } from 'koa';
 import type { Page } from '../stores/page';
 import { isBackground } from './background/self-request';
 import type { EarlyHits } from './early-hits';
+import { endOfTurn } from './end-of-turn';
 import { Flights } from './flights';
 import { CacheStatus } from './http/cache-status';
 import { beforeHeaders } from './http/late-hooks';
 import { snapshotHeaders } from './http/inner-headers';
 import { sendPage } from './http/send-page';
+import { hitFromMemory } from './memory-hit';
 import { markUnshared, Miss } from './miss';
 import { identifyPage, type PageId } from './page-key';
 import { resolveRoute, type PageRoute, type RouteFacts } from './page-route';
@@ -32,24 +34,21 @@ export class PageServer {
   }
 
   /**
-   * Answers with the page, or through `run`. A hit in memory is done before this returns.
+   * Answers with the page, or through `run`.
    * @param run runs what stands behind the cache, and rejects if that throws
    */
-  serve(ctx: Context, facts: RouteFacts, run: Visit['run']): Promise<void> | undefined {
-    const { settings, store, sender, monitor } = this.#parts;
+  serve(ctx: Context, facts: RouteFacts, run: Visit['run']): Promise<void> {
+    const { settings } = this.#parts;
     const route = this.#resolve(facts);
     const reason = bypassReason(ctx, route, settings);
     if (reason) return this.#bypass(ctx, route, reason, run);
 
     const id = identifyPage(ctx, route);
-    const now = settings.clock.now();
-    const page = store.peek(id.key);
-    const ready = page && now < page.info.expiresAt && sender.ready(ctx, page, route);
-    if (!ready) return this.#lookUp(ctx, route, id, run);
-    sendPage(ctx, ready, CacheStatus.hit, now);
-    monitor.served('hit', ctx, route);
-    this.#early.learn(ctx, route, id);
-    return undefined;
+    return endOfTurn().then((group) =>
+      hitFromMemory(this.#parts, { ctx, route, key: id.key, group }, sendPage)
+        ? this.#early.learn(ctx, route, id)
+        : this.#lookUp(ctx, route, id, run),
+    );
   }
 
   /** Runs a read that comes before `StaticPage`, so that it counts for the page all the same. */

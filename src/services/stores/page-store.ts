@@ -59,8 +59,10 @@ export abstract class PageStore {
   /**
    * The page, if this process holds it in memory and knows that no purge has outdated it. It may
    * have expired. Never throws or waits. The same object is returned for as long as it holds.
+   * @param group calls with the same object are for requests that all began before the first such
+   * call, so one check for purges serves them all
    */
-  abstract peek(key: string): Page | undefined;
+  abstract peek(key: string, group?: object): Page | undefined;
 
   /**
    * The newest version of the page, unless a purge has removed it or its `keepUntil` has come.

@@ -73,13 +73,9 @@ export class PageSender {
       cacheControl: own && route.shared ? asPrivate(own) : (own ?? route.cacheControl),
       vary: [...route.vary, ...(compressible ? ['Accept-Encoding'] : [])].join(', '),
       lastModified: new Date(info.renderedAt).toUTCString(),
-      cdnHeaders: Object.entries(this.#host.cdnHeaders(info)).flat(),
-      noCdnHeaders: Object.entries(this.#host.cdnHeaders()).flat(),
-      bodyHeaders: Object.entries({
-        'Content-Type': info.contentType,
-        'Content-Length': String(bytes.length),
-        ...(encoding !== 'identity' && { 'Content-Encoding': encoding }),
-      }).flat(),
+      cdnHeaders: this.#host.cdnHeaders(info),
+      noCdnHeaders: this.#host.cdnHeaders(),
+      encoding,
     };
   }
 }

@@ -1,26 +1,24 @@
 import type { ServerResponse } from 'node:http';
 import type { Context } from 'koa';
-import type { PageInfo } from '../../stores/page';
+import type { Encoding, PageInfo } from '../../stores/page';
 import { isNotModified } from './conditional';
 import { replayHeaders, snapshotHeaders } from './inner-headers';
 import { beforeHeaders } from './late-hooks';
 
-/** Header names and values in turn, as `writeHead` takes them. */
-type FlatHeaders = readonly string[];
+type Headers = Readonly<Record<string, string>>;
 
 /** A page in one content coding, ready to go out. */
 export interface Representation {
   readonly info: PageInfo;
   readonly bytes: Buffer;
+  readonly encoding: Encoding | 'identity';
   readonly etag: string;
   readonly lastModified: string;
   readonly cacheControl: string;
   readonly vary: string;
-  readonly cdnHeaders: FlatHeaders;
+  readonly cdnHeaders: Headers;
   /** In their place, on a response that no CDN may keep. */
-  readonly noCdnHeaders: FlatHeaders;
-  /** The headers that describe the bytes, which a 304 lacks. */
-  readonly bodyHeaders: FlatHeaders;
+  readonly noCdnHeaders: Headers;
   /** All headers of the last response that `writePage` sent, good until its `Age` changes. */
   written?: { readonly age: number; readonly headers: string[] };
 }
@@ -52,7 +50,8 @@ export function sendPage(ctx: Context, page: Representation, status: string, now
   }
   // Or outer middleware that asks `ctx.fresh` would trust a date that we could not.
   if (!info.dateIsUnique && headers['if-modified-since']) delete headers['if-modified-since'];
-  setAll(res, page.bodyHeaders);
+  res.setHeader('Content-Type', info.contentType);
+  if (page.encoding !== 'identity') res.setHeader('Content-Encoding', page.encoding);
   response.status = 200;
   response.body = page.bytes;
 }
@@ -78,10 +77,11 @@ export function withdrawSharing({ res, body }: Context, page: Representation): v
   if (res.getHeader('cache-control') === page.cacheControl) {
     res.setHeader('Cache-Control', 'private, no-cache');
   }
-  const names = ['Age', 'Last-Modified', ...page.cdnHeaders.filter((_, i) => i % 2 === 0)];
+  const names = ['Age', 'Last-Modified', ...Object.keys(page.cdnHeaders)];
   // An error handler has put its own body in the page's place.
   if (res.statusCode >= 400 && body !== page.bytes) {
-    names.push('ETag', ...page.bodyHeaders.filter((name) => name === 'Content-Encoding'));
+    names.push('ETag');
+    if (page.encoding !== 'identity') names.push('Content-Encoding');
   }
   for (const name of names) res.removeHeader(name);
   setAll(res, page.noCdnHeaders);
@@ -91,14 +91,13 @@ function ageOf(info: PageInfo, now: number): number {
   return Math.max(0, Math.floor((now - info.renderedAt) / 1000));
 }
 
+/** Names and values in turn, as `writeHead` takes them. */
 function flatHeadersOf(res: ServerResponse): string[] {
   return [...snapshotHeaders(res).values()].flatMap(([name, value]) =>
     [value].flat().flatMap((line) => [name, line]),
   );
 }
 
-function setAll(res: ServerResponse, headers: FlatHeaders): void {
-  for (let i = 0; i < headers.length; i += 2) {
-    res.setHeader(headers[i] as string, headers[i + 1] as string);
-  }
+function setAll(res: ServerResponse, headers: Headers): void {
+  for (const name in headers) res.setHeader(name, headers[name] as string);
 }

@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import { tasksOfPage, tasksOfPurge } from '../outbox-tasks';
 import { ALL_PAGES, digestOf, ENCODINGS } from '../page';
 import type { Encoding, Page, PageInfo } from '../page';
@@ -82,7 +83,13 @@ export class Catalogue {
     const serial = totals.serial + 1;
     const bytes = bytesOnDisk(page);
     index.totals = { pages: totals.pages + 1, bytes: totals.bytes + bytes, serial };
-    index.pages.putSync(serial, { info, file, since: index.count, bytes });
+    index.pages.putSync(serial, {
+      info,
+      file,
+      checksum: crc32(page.body),
+      since: index.count,
+      bytes,
+    });
     index.byKey.putSync(digestOf(info.key), serial);
     index.byFile.putSync(file, serial);
     index.byExpiry.putSync([info.keepUntil, serial], 0);

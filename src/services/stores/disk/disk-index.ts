@@ -17,6 +17,8 @@ const FORMAT = 1;
 export interface PageRecord {
   readonly info: PageInfo;
   readonly file: string;
+  /** The file's CRC-32, which is much quicker to check than the page's digest. */
+  readonly checksum: number;
   /** The purge count at which the page was known to be good. */
   readonly since: number;
   /** What it counts against `maxBytes`. */

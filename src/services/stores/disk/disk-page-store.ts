@@ -32,6 +32,7 @@ export class DiskPageStore extends PageStore {
   readonly #memory: MemoryTier;
   readonly #folder: DiskFolder;
   #straysSweptAt: number | undefined;
+  #checkedFor: object | undefined;
 
   constructor(options: DiskPageStoreOptions = {}) {
     super();
@@ -53,15 +54,16 @@ export class DiskPageStore extends PageStore {
     this.#folder.isClosed = false;
   }
 
-  peek(key: string): Page | undefined {
+  peek(key: string, group?: object): Page | undefined {
     const page = this.#memory.get(key);
-    if (!page) return undefined;
+    if (!page || (group && group === this.#checkedFor)) return page;
     const position = this.#memory.position;
     try {
       this.#sync();
     } catch {
       return undefined; // `get` follows, and reports it.
     }
+    this.#checkedFor = group;
     return position === this.#memory.position ? page : this.#memory.get(key);
   }
 
@@ -77,7 +79,7 @@ export class DiskPageStore extends PageStore {
 
       const { serial, record } = found;
       const encoded = catalogue.encodingsOf(serial);
-      const body = await this.#folder.files.read(record.file, info);
+      const body = await this.#folder.files.read(record);
       if (body) {
         const page = { info, body, encoded };
         this.#memory.set(page, position);

@@ -2,13 +2,19 @@ import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
-import { digestOf, type PageInfo } from '../page';
+import { crc32 } from 'node:zlib';
+import type { PageRecord } from './disk-index';
 import { PAGE_FILE } from './file-names';
 
-// The callback functions cost about half of what `fs.promises` does.
-const open = promisify(fs.open);
 const read = promisify(fs.read);
-const writeFile = promisify(fs.writeFile);
+
+/** Up to this size, the trip to the thread pool and back costs more than the call itself. */
+const SMALL_BYTES = 128 * 1024;
+
+async function writeFile(file: string, body: Buffer): Promise<void> {
+  if (body.length <= SMALL_BYTES) fs.writeFileSync(file, body);
+  else await fs.promises.writeFile(file, body);
+}
 
 /** The store's own folder, inside the page folder. */
 export const OWN_FOLDER = '.stillpage';
@@ -42,21 +48,24 @@ export class PageFiles {
     return !this.#ownsFolder && fs.existsSync(this.#path(file));
   }
 
-  /** The body, or `undefined` if the file is missing or is not what `info` describes. */
-  async read(file: string, { size, digest }: PageInfo): Promise<Buffer | undefined> {
+  /** The body, or `undefined` if the file is missing or is not what the record describes. */
+  async read({ file, checksum, info: { size } }: PageRecord): Promise<Buffer | undefined> {
     let descriptor: number | undefined;
     try {
-      descriptor = await open(this.#path(file), 'r');
+      descriptor = fs.openSync(this.#path(file), 'r');
       // One byte more shows a file that has grown.
       const buffer = Buffer.allocUnsafeSlow(size + 1);
-      const { bytesRead } = await read(descriptor, buffer, 0, size + 1, 0);
+      const bytesRead =
+        size <= SMALL_BYTES
+          ? fs.readSync(descriptor, buffer)
+          : (await read(descriptor, buffer, 0, size + 1, 0)).bytesRead;
       const body = buffer.subarray(0, bytesRead);
-      return digestOf(body) === digest ? body : undefined;
+      return bytesRead === size && crc32(body) === checksum ? body : undefined;
     } catch (error) {
       if (['ENOENT', 'ENOTDIR', 'EISDIR', 'EACCES'].includes(codeOf(error) ?? '')) return undefined;
       throw error;
     } finally {
-      if (descriptor !== undefined) fs.close(descriptor, () => undefined);
+      if (descriptor !== undefined) fs.closeSync(descriptor);
     }
   }
 
