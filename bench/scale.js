@@ -7,7 +7,7 @@ const { CONNECTIONS, get, inScratch, startContender, startRedis, wrk } = require
 const SIZES = [10_000, 100_000];
 const HOT_PAGES = 1000;
 
-/** Small enough for 100,000 pages to fit in a store of the default size. */
+/** Small enough for 100,000 pages to fit in a store of 1 GiB. */
 const PAGE_BYTES = 3000;
 
 const STORES = {
@@ -40,31 +40,65 @@ function visitAll(kind, site, outcome) {
   });
 }
 
-async function hitRate({ port, ask }, count) {
-  await wrk(port, 2, [0, count]);
-  const { rate } = await wrk(port, 3, [0, count]);
-  assert.equal((await ask('state')).stats.routes['NewsController.detail'].misses, 0);
-  return rate;
+/** Takes one figure of each store in turns, as the machine's speed drifts, and gives the medians. */
+async function inTurns(sites, turns, take) {
+  const taken = new Map(sites.map((site) => [site, []]));
+  for (let n = 0; n < turns; n++) {
+    for (const site of n % 2 ? sites.toReversed() : sites)
+      taken.get(site).push(await take(site, n));
+  }
+  return [...taken.values()].map(median);
 }
 
-async function round(kind, site) {
-  const fromStore = await withServer(STORES[kind].bare, site, (server) =>
-    hitRate(server, site.size),
+/** A fresh process on each store, side by side. */
+function withBoth(name, [small, large], work) {
+  return withServer(name, small, (a) =>
+    withServer(name, large, (b) =>
+      work([
+        { ...small, ...a },
+        { ...large, ...b },
+      ]),
+    ),
   );
-  return withServer(STORES[kind].tiered, site, async (server, began) => {
-    assert.match((await get(server.port, '/news/1')).headers['cache-status'], /hit/);
-    const startUp = performance.now() - began;
-    const fromMemory = await hitRate(server, HOT_PAGES);
-    const purges = [];
-    for (let i = 0; i < 200; i++) {
-      const id = (i * 7919) % site.size;
-      const { count, ms } = await server.ask('purge', `news:${id}`);
-      assert.equal(count, 1);
-      purges.push(ms);
-      await get(server.port, `/news/${id}`);
-    }
-    return { startUp, fromMemory, fromStore, purge: median(purges) };
-  });
+}
+
+async function hitRates(servers, pagesOf) {
+  for (const server of servers) await wrk(server.port, 2, [0, pagesOf(server)]);
+  const rates = await inTurns(
+    servers,
+    6,
+    async (s) => (await wrk(s.port, 1, [0, pagesOf(s)])).rate,
+  );
+  for (const { ask } of servers) {
+    assert.equal((await ask('state')).stats.routes['NewsController.detail'].misses, 0);
+  }
+  return rates;
+}
+
+async function purgeOne({ ask, port, size }, n) {
+  const id = (n * 7919) % size;
+  const { count, ms } = await ask('purge', `news:${id}`);
+  assert.equal(count, 1);
+  await get(port, `/news/${id}`);
+  return ms;
+}
+
+/** Each figure is `[small, large]`. */
+async function round(kind, sites) {
+  const { tiered, bare } = STORES[kind];
+  const startUp = await inTurns(sites, 3, (site) =>
+    withServer(tiered, site, async ({ port }, began) => {
+      assert.match((await get(port, '/news/1')).headers['cache-status'], /hit/);
+      return performance.now() - began;
+    }),
+  );
+  const fromStore = await withBoth(bare, sites, (servers) => hitRates(servers, (s) => s.size));
+  return withBoth(tiered, sites, async (servers) => ({
+    startUp,
+    fromStore,
+    fromMemory: await hitRates(servers, () => HOT_PAGES),
+    purge: await inTurns(servers, 200, purgeOne),
+  }));
 }
 
 /** The slowest of the requests that one client makes while a tag on every page is purged. */
@@ -80,6 +114,7 @@ function stall(kind, site) {
       await get(port, '/section0/1');
       slowest = Math.max(slowest, performance.now() - began);
     }
+    assert.equal(purged.count, site.size);
     return `${whole(purged.count)} pages purged in ${whole(purged.ms)} ms; slowest request meanwhile ${slowest.toFixed(1)} ms`;
   });
 }
@@ -96,16 +131,12 @@ async function measure(kind, directory, rounds) {
     });
     await visitAll(kind, sites.at(-1), /stored/);
   }
-  const results = new Map(sites.map((site) => [site, []]));
-  for (let n = 0; n < rounds; n++) {
-    for (const site of n % 2 ? sites.toReversed() : sites)
-      results.get(site).push(await round(kind, site));
-  }
-  const [small, large] = results.values();
+  const results = [];
+  for (let n = 0; n < rounds; n++) results.push(await round(kind, sites));
   const row = (label, figure, format) => [
     label,
-    ...[small, large].map((all) => format(median(all.map((result) => result[figure])))),
-    spread(large.map((result, n) => result[figure] / small[n][figure])),
+    ...sites.map((_, i) => format(median(results.map((result) => result[figure][i])))),
+    spread(results.map(({ [figure]: [small, large] }) => large / small)),
   ];
   const heaps = [];
   for (const site of sites) heaps.push(mib(await visitAll(kind, site, /hit/)));

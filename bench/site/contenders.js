@@ -20,7 +20,11 @@ function contenders({ directory, redisPort, pageBytes = 30_000, memoryBytes, ori
 
   function cached({ mount = useMvcServer, early, redis, memory = memoryBytes, publishers }) {
     const store = redis
-      ? new RedisPageStore({ client: new Redis(redisPort, '127.0.0.1'), memoryBytes: memory })
+      ? new RedisPageStore({
+          client: new Redis(redisPort, '127.0.0.1'),
+          memoryBytes: memory,
+          maxBytes: 2 ** 30,
+        })
       : new DiskPageStore({ directory: path.join(directory, 'pages'), memoryBytes: memory });
     const pages = configurePages({ store, ttl: '1h', publishers });
     const action = (_ctx, id) => {

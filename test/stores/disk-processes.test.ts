@@ -32,6 +32,13 @@ test.each([{}, { CONTAINER: '1' }])(
   },
 );
 
+test('DEBUG=stillpage traces each decision', async () => {
+  const { ask, printed } = await app(tempDir(), { DEBUG: 'stillpage' });
+  await ask(7);
+  await ask(7);
+  expect((await printed(/stillpage miss (.*)\n.*stillpage hit /))[1]).toContain("url: '/news/7'");
+});
+
 test('after the folder is deleted, a purge by a new process still reaches an old one', async () => {
   const cwd = tempDir();
   const old = await app(cwd);
@@ -77,28 +84,30 @@ test.each(['at start', 'later'])('a folder that is read-only %s costs renders', 
   await recovers(2);
 });
 
-/** A real disk of two megabytes, where this user may mount one. */
-function smallDisk(): string | undefined {
+const mountSmallDisk = (directory: string) =>
+  execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=2m', 'tmpfs', directory], { stdio: 'ignore' });
+const unmount = (directory: string) => execFileSync('umount', ['-l', directory]);
+
+function mayMount(): boolean {
   const directory = tempDir();
   try {
-    execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=2m', 'tmpfs', directory], {
-      stdio: 'ignore',
-    });
+    mountSmallDisk(directory);
   } catch {
     process.stderr.write('SKIPPED a full disk: this user may not mount a tmpfs\n');
-    return undefined;
+    return false;
   }
-  onCleanup(() => execFileSync('umount', ['-l', directory]));
-  return directory;
+  unmount(directory);
+  return true;
 }
 
-describe('a full disk', () => {
+(mayMount() ? describe : describe.skip)('a full disk', () => {
   const fill = (cwd: string) =>
     expect(() => fs.writeFileSync(path.join(cwd, 'ballast'), Buffer.alloc(4e6))).toThrow(/ENOSPC/);
 
   test.each(['at start', 'later'])('%s costs renders, and keeps purges true', async (when) => {
-    const cwd = smallDisk();
-    if (!cwd) return;
+    const cwd = tempDir();
+    mountSmallDisk(cwd);
+    onCleanup(() => unmount(cwd));
     if (when === 'at start') fill(cwd);
     const { ask, expectPage, recovers, printed } = await app(cwd);
     if (when === 'later') await recovers(1).then(() => fill(cwd));

@@ -14,7 +14,7 @@ export interface PurgeEvent {
   /** It was `clear()`. */
   all: boolean;
   soft: boolean;
-  /** How many stored pages it removed or made stale. */
+  /** How many stored pages it removed or made stale, apart from any that another process got to first. */
   count: number;
   /** The URLs of the first 100 of them. */
   pages: string[];

@@ -11,7 +11,7 @@ export interface TagMark {
 export const REMEMBERED_PURGES = 4096;
 
 /** How many pages one step of reaping or sweeping may touch before requests get their turn. */
-export const STEP = 64;
+export const STEP = 32;
 
 export function marked(
   old: TagMark | undefined,

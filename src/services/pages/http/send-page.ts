@@ -69,7 +69,9 @@ export function writePage(ctx: Context, page: Representation, status: string, no
     return;
   }
   ctx.respond = false;
-  res.writeHead(200, page.written.headers).end(page.bytes);
+  res.writeHead(200, page.written.headers);
+  // After the other hits of this turn are prepared, so that the writes follow each other.
+  void Promise.resolve().then(() => res.end(page.bytes));
 }
 
 /** Takes back the headers that invited other caches to keep a response that `sendPage` described. */

@@ -26,6 +26,7 @@ export interface PurgerHost {
 export class Purger {
   readonly pending: PendingPurges = new PendingPurges((purges) => this.#land(purges, false));
   readonly #host: PurgerHost;
+  #reaping = 0;
 
   constructor(host: PurgerHost) {
     this.#host = host;
@@ -84,6 +85,7 @@ export class Purger {
 
   /** Finishes the purges of processes that died halfway. */
   async reapLeftovers(): Promise<void> {
+    if (this.#reaping > 0) return; // A long purge of our own is not a leftover.
     await this.#host.store.reap(undefined, (pages) => this.#reaped(pages, true));
   }
 
@@ -100,11 +102,13 @@ export class Purger {
     const all = purges.tags.has(ALL_PAGES);
     const named = tags.filter((tag) => !isOwnTag(tag));
     const event: PurgeEvent = { tags: named, urls, all, soft, count: 0, pages: [] };
+    this.#reaping++;
     await store.reap(tags, (pages) => {
       event.count += pages.length;
       event.pages.push(...pages.slice(0, PAGES_PER_EVENT - event.pages.length).map((p) => p.url));
       this.#reaped(pages, regenerate);
     });
+    this.#reaping--;
     monitor.purged(event);
     return event;
   }
