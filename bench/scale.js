@@ -121,6 +121,7 @@ function stall(kind, site) {
 
 async function measure(kind, directory, rounds) {
   const sites = [];
+  const filled = [];
   for (const size of SIZES) {
     const redis = kind === 'redis' ? await startRedis() : undefined;
     sites.push({
@@ -129,7 +130,7 @@ async function measure(kind, directory, rounds) {
       redisPort: redis?.port,
       stop: redis?.stop,
     });
-    await visitAll(kind, sites.at(-1), /stored/);
+    filled.push(mib(await visitAll(kind, sites.at(-1), /stored/)));
   }
   const results = [];
   for (let n = 0; n < rounds; n++) results.push(await round(kind, sites));
@@ -148,6 +149,7 @@ async function measure(kind, directory, rounds) {
         row('Hits/s on all pages, no memory tier', 'fromStore', whole),
         row('Start to first hit, ms', 'startUp', whole),
         row('Purge of one page, ms', 'purge', (ms) => ms.toFixed(2)),
+        ['Heap and buffers after storing every page, MiB', ...filled, ''],
         ['Heap and buffers after reading every page, MiB', ...heaps, ''],
       ],
     ),

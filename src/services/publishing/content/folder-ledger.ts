@@ -5,7 +5,7 @@ import { join } from 'node:path';
 const ABANDONED_MS = 3_600_000;
 
 /** For `.catch`: a file that is not there is an answer, any other fault is not. */
-export function ifMissing(error: unknown): undefined {
+function ifMissing(error: unknown): undefined {
   const { code } = error as NodeJS.ErrnoException;
   if (code === 'ENOENT' || code === 'ENOTDIR') return undefined;
   throw error;
