@@ -70,7 +70,8 @@ function isHeaderValue(value: unknown): boolean {
 }
 
 const patterns: Rule = [
-  (value) => Array.isArray(value) && value.every((p) => isText(p) || p instanceof RegExp),
+  (value: unknown): boolean =>
+    Array.isArray(value) && value.every((p) => isText(p) || p instanceof RegExp),
   "a list of names, prefixes such as 'pk_*', or regular expressions",
 ];
 
