@@ -1,4 +1,4 @@
-import type { ServerResponse } from 'node:http';
+import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import type { Context } from 'koa';
 import type { Encoding, PageInfo } from '../../stores/page';
 import { isNotModified } from './conditional';
@@ -30,9 +30,10 @@ export function sendPage(ctx: Context, page: Representation, status: string, now
   const { info, vary } = page;
   // Middleware in front may have made this one response personal, and that stands.
   const outer = res.getHeader('cache-control');
-  const restricted = outer !== undefined && /private|no-store|no-cache/i.test(String(outer));
+  const restricted = restricts(outer);
+  const cacheControl = restricted ? String(outer) : page.cacheControl;
   replayHeaders(res, info.headers);
-  res.setHeader('Cache-Control', restricted ? outer : page.cacheControl);
+  res.setHeader('Cache-Control', cacheControl);
   if (vary !== '' && res.hasHeader('vary')) response.vary(vary);
   else if (vary !== '') res.setHeader('Vary', vary);
   res.setHeader('ETag', page.etag);
@@ -42,7 +43,10 @@ export function sendPage(ctx: Context, page: Representation, status: string, now
   res.setHeader('Cache-Status', status);
   beforeHeaders(res, () => {
     const spoilt = res.statusCode !== 200 && res.statusCode !== 304;
-    if (spoilt || res.hasHeader('set-cookie')) withdrawSharing(ctx, page);
+    // A CDN's own header outranks `Cache-Control`, so a late `private` must take that back too.
+    const final = res.getHeader('cache-control');
+    const madePrivate = final !== cacheControl && restricts(final);
+    if (spoilt || madePrivate || res.hasHeader('set-cookie')) withdrawSharing(ctx, page);
   });
   if (isNotModified(headers, page.etag, info)) {
     response.status = 304;
@@ -87,6 +91,10 @@ export function withdrawSharing({ res, body }: Context, page: Representation): v
   }
   for (const name of names) res.removeHeader(name);
   setAll(res, page.noCdnHeaders);
+}
+
+function restricts(cacheControl: OutgoingHttpHeader | undefined): boolean {
+  return cacheControl !== undefined && /private|no-store|no-cache/i.test(String(cacheControl));
 }
 
 function ageOf(info: PageInfo, now: number): number {

@@ -1,0 +1,34 @@
+import { CdnPublisher } from '../../src';
+import { counting, MOUNTS, onePage } from './site';
+
+/** A CDN whose own header outranks `Cache-Control`, as Cloudflare's does. */
+class Edge extends CdnPublisher {
+  readonly uncachedHeaders = { 'Edge-Control': 'no-store' };
+  constructor() {
+    super({ name: 'edge', batchSize: 10 });
+  }
+  headersFor() {
+    return { 'Edge-Control': 'max-age=120' };
+  }
+  async purgeKeys() {}
+}
+
+describe.each(MOUNTS)('under %s', (_name, mount) => {
+  const restrict = (ctx) => ctx.get('x-preview') && ctx.set('Cache-Control', 'private');
+
+  test.each([
+    ['before', (ctx, next) => (restrict(ctx), next())],
+    ['after', (ctx, next) => next().then(() => restrict(ctx))],
+  ])('a hit that middleware makes private %s next() is kept out of CDNs', async (_when, outer) => {
+    for (const early of [false, true]) {
+      const setup = { outer: [outer], early, pages: { publishers: [new Edge()] } };
+      const { get } = await onePage(mount, counting(), setup);
+      await get('/p/1');
+      expect((await get('/p/1')).headers['edge-control']).toBe('max-age=120');
+      expect(await get('/p/1', { 'x-preview': '1' })).toMatchObject({
+        cache: 'hit',
+        headers: { 'cache-control': 'private', 'edge-control': 'no-store' },
+      });
+    }
+  });
+});
