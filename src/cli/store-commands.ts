@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { configurePages } from '../services/pages/configure-pages';
+import { listedPage } from '../services/pages/listed-page';
 import type { ListedPage } from '../services/pages/reports';
-import { isOwnTag } from '../services/pages/tags';
 import type { PageInfo } from '../services/stores/page';
 import type { PageStore } from '../services/stores/page-store';
 import { addText, parseCount } from './arguments';
@@ -57,10 +57,7 @@ function listPages(options: Options & { tag?: string; limit?: number }): Promise
     const now = Date.now();
     const pages: (ListedPage & { version: string })[] = [];
     for await (const info of pagesIn(store, options.tag)) {
-      const { url, route, size, version } = info;
-      const tags = info.tags.filter((tag) => !isOwnTag(tag));
-      const ageMs = Math.max(0, now - info.renderedAt);
-      pages.push({ url, route, ageMs, size, stale: info.expiresAt <= now, tags, version });
+      pages.push({ ...listedPage(info, now), version: info.version });
       if (pages.length === options.limit) break;
     }
     pages.sort((a, b) => a.url.localeCompare(b.url, 'en', { numeric: true }));

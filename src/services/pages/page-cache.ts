@@ -5,13 +5,14 @@ import { ALL_PAGES } from '../stores/page';
 import type { PageStore } from '../stores/page-store';
 import { warm, type WarmOptions } from './background/warm';
 import { EarlyHits } from './early-hits';
+import { listedPage } from './listed-page';
 import type { PagesOptions } from './options';
 import { PageServer } from './page-server';
 import { assemble, type Parts } from './parts';
 import { PurgeSet } from './purging/purge-set';
 import { noteReads } from './purging/scope';
 import type { PageEvents, PageList, PageStats, PurgeEvent, WarmResult } from './reports';
-import { isOwnTag, urlTagsOfPurge } from './tags';
+import { urlTagsOfPurge } from './tags';
 
 export interface PurgeOptions {
   /** Paths (on every host) or full URLs. One without a query covers every query. */
@@ -113,14 +114,7 @@ export class PageCache extends EventEmitter<PageEvents> {
     const limit = Math.min(options.limit ?? 100, 1000);
     const listing = await store.direct((pages) => pages.list({ ...options, limit }));
     const now = settings.clock.now();
-    const pages = listing.pages.map(({ url, route, renderedAt, size, expiresAt, tags }) => ({
-      url,
-      route,
-      ageMs: Math.max(0, now - renderedAt),
-      size,
-      stale: now >= expiresAt,
-      tags: tags.filter((tag) => !isOwnTag(tag)),
-    }));
+    const pages = listing.pages.map((info) => listedPage(info, now));
     return { ...listing, pages };
   }
 
