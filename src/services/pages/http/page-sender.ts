@@ -7,7 +7,7 @@ import type { Representation } from './send-page';
 export interface SenderHost {
   /** What CDNs are told of a page; without one, that they may not keep the response. */
   cdnHeaders(info?: PageInfo): Record<string, string>;
-  /** Must put the bytes in `page.encoded` before it returns. */
+  /** Has the store keep a form that was made after the page was put. */
   keepEncoding(page: Page, encoding: Encoding, bytes: Buffer): void;
 }
 
