@@ -9,7 +9,7 @@ const CONNECT_MS = 10_000;
 /** The app may have set type parsers for the whole module. */
 export const AS_TEXT = { getTypeParser: () => (text: string) => text } as Pg.CustomTypesConfig;
 
-/** The clients of every `Connection`. What they send is not the app's. */
+/** The pool and the clients of every `Connection`. What they send is not the app's. */
 export const ownClients = new WeakSet<object>();
 
 /** The library's own way to the database. It keeps no session state, so it passes any pooler. */
@@ -28,6 +28,7 @@ export class Connection {
       max: 2,
       allowExitOnIdle: true,
     });
+    ownClients.add(this.#pool);
     this.#pool.on('connect', (client) => ownClients.add(client));
     // The next query finds out for itself, on a new connection.
     this.#pool.on('error', () => undefined);
@@ -37,9 +38,17 @@ export class Connection {
   async json<T>(sql: string, timeoutMs: number, values?: unknown[]): Promise<T> {
     // Were the default serializable, reading the log could make a writer's transaction fail.
     const text = values ? sql : `set transaction isolation level read committed; ${sql}`;
-    const query = { text, values, types: AS_TEXT, rowMode: 'array', query_timeout: timeoutMs };
-    const results = [await this.#pool.query<[string | null]>(query as Pg.QueryArrayConfig)].flat();
-    return JSON.parse(results.at(-1)?.rows[0]?.[0] || 'null') as T;
+    return JSON.parse((await this.text(text, timeoutMs, values)) || 'null') as T;
+  }
+
+  /** Gives the first column of the last statement's first row. For reading a table, use `json`. */
+  text(sql: string, timeoutMs: number, values?: unknown[]): Promise<string | null | undefined> {
+    const query = { text: sql, values, types: AS_TEXT, rowMode: 'array', query_timeout: timeoutMs };
+    return new Promise((resolve, reject) => {
+      this.#pool.query<[string | null]>(query as Pg.QueryArrayConfig, (error, answer) =>
+        error ? reject(error) : resolve([answer].flat().at(-1)?.rows[0]?.[0]),
+      );
+    });
   }
 
   close(): Promise<void> {

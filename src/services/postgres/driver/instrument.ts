@@ -61,7 +61,7 @@ function sessionOf(client: Pg.Client): Session {
 /** A pool calls back in the async context of whoever freed the connection. */
 function wrapConnect(original: Method): Method {
   return function connect(this: never, callback?: unknown) {
-    if (tracker.isIdle) return original.call(this, callback);
+    if (tracker.isIdle || ownClients.has(this)) return original.call(this, callback);
     return calledBack(callback, (done) =>
       original.call(this, (error: Error | undefined, client?: Pg.Client, release?: unknown) => {
         const handOver = (): void => afterWakes(() => done(error, client, release));

@@ -20,25 +20,49 @@ export interface Changes {
   readonly tables: readonly { readonly label: string; readonly keys: readonly string[] | null }[];
 }
 
+const SNAPSHOT = 'select pg_catalog.pg_current_snapshot()';
 const READ_MS = 5000;
+/** After a failover that a pooler has hidden, the same snapshot may stand for other commits. */
+const QUIET_MS = 1000;
 
-/**
- * Commits do not come in the order of any counter, so the position is a snapshot: what is new is
- * what it did not see. Without one, this only tells where the log ends.
- */
-export async function readChanges(connection: Connection, since?: Position): Promise<Changes> {
-  const from = since && new Snapshot(since.snapshot);
-  // Numbers, and in the text, since a statement with parameters cannot choose its isolation level.
-  const position = from ? `'${from.next}', '{${from.open.join()}}'` : 'null, null';
-  const sql = `select pg_catalog.json_build_array(${PLACE}, stillpage.read_changes(${position}))`;
-  const read = async (): Promise<Changes> => {
-    const [place, changes] = await connection.json<[Place, Changes]>(sql, READ_MS);
+/** Commits do not come in the order of any counter, so what is new is what a snapshot did not see. */
+export class ChangeLog {
+  readonly #connection: Connection;
+  /** The last reading, if no transaction had ended since the one before. */
+  #quiet: { changes: Changes; until: number } | undefined;
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+  }
+
+  /** Without a position, this only tells where the log ends. */
+  async read(since?: Position): Promise<Changes> {
+    const quiet = this.#quiet;
+    this.#quiet = undefined;
+    if (quiet && quiet.changes.snapshot === since?.snapshot && performance.now() < quiet.until) {
+      // Every commit changes the snapshot, and asking for that alone costs far less.
+      const snapshot = await this.#connection.text(SNAPSHOT, READ_MS);
+      if (snapshot === since.snapshot) return (this.#quiet = quiet).changes;
+    }
+    let changes = await this.#readWhole(since);
+    if (!changes.history) {
+      await trimLog(this.#connection);
+      changes = await this.#readWhole(since);
+    }
+    if (!changes.history) throw new Error('The log is being set up again after a crash.');
+    if (changes.snapshot === since?.snapshot)
+      this.#quiet = { changes, until: performance.now() + QUIET_MS };
+    return changes;
+  }
+
+  async #readWhole(since: Position | undefined): Promise<Changes> {
+    const from = since && new Snapshot(since.snapshot);
+    // Numbers, and in the text, since a statement with parameters cannot choose its isolation level.
+    const position = from ? `'${from.next}', '{${from.open.join()}}'` : 'null, null';
+    const sql = `select pg_catalog.json_build_array(${PLACE}, stillpage.read_changes(${position}))`;
+    const [place, changes] = await this.#connection.json<[Place, Changes]>(sql, READ_MS);
     return { ...changes, place };
-  };
-  let changes = await read();
-  if (!changes.history) changes = await trimLog(connection).then(read);
-  if (!changes.history) throw new Error('The log is being set up again after a crash.');
-  return changes;
+  }
 }
 
 /** Whether anything may have happened since the position that `changes` does not list. */

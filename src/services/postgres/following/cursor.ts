@@ -5,7 +5,7 @@ import type { Catalogue } from '../database/catalogue';
 import type { Connection } from '../database/connection';
 import type { Place } from '../database/installation';
 import { TRACKED } from '../tags';
-import { hasGap, isPast, readChanges, tagsOf, type Changes } from './change-log';
+import { ChangeLog, hasGap, isPast, tagsOf, type Changes } from './change-log';
 import { coalesce } from './coalesce';
 import { SavedPosition, type Position } from './position';
 
@@ -24,7 +24,7 @@ const SPARE_EVERY_MS = 10_000;
 /** Carries the log's changes into one page store, and keeps that store's position. */
 export class Cursor {
   readonly host: Host;
-  readonly #connection: Connection;
+  readonly #log: ChangeLog;
   readonly #saved: SavedPosition;
   /** The log has been read up to here. */
   #read: Position | undefined;
@@ -37,8 +37,13 @@ export class Cursor {
 
   constructor(host: Host, connection: Connection, name: string) {
     this.host = host;
-    this.#connection = connection;
+    this.#log = new ChangeLog(connection);
     this.#saved = new SavedPosition(host.store, name);
+  }
+
+  /** Changes when a step finds that any transaction has ended. */
+  get snapshot(): string | undefined {
+    return this.#read?.snapshot;
   }
 
   /**
@@ -48,7 +53,7 @@ export class Cursor {
   async step(catalogue: Catalogue, isOwed: boolean): Promise<Step> {
     if (this.#purges >= MOST_PURGES) await this.#purged;
     const since = this.#read ?? (await this.#saved.load());
-    const changes = await readChanges(this.#connection, since);
+    const changes = await this.#log.read(since);
     const { snapshot, history, place } = changes;
     const position = { snapshot, history, catalogue: catalogue.fingerprint };
 

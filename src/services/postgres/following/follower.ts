@@ -16,8 +16,10 @@ import { Cursor } from './cursor';
 // Taken now, so that an app's tests with fake timers still follow.
 const { setTimeout, clearTimeout } = timers;
 
-const POLL_MS = 50;
+const POLL_MS = 100;
 const UPKEEP_MS = 1000;
+/** While no transaction ends, the schema stays as it is, and only the log has to be trimmed. */
+const QUIET_UPKEEP_MS = 10_000;
 const UPKEEP_TRIES = 3;
 /** On a database with thousands of tables, upkeep takes at most this share of the time. */
 const UPKEEP_SHARE = 0.05;
@@ -41,6 +43,7 @@ export class Follower implements Omit<Extension, 'close'> {
   #caughtUpAt = performance.now();
   #lastError: string | undefined;
   #failedUpkeeps = 0;
+  #lastUpkeep: { snapshot: string | undefined; at: number } | undefined;
   #isStopped = false;
 
   constructor(
@@ -157,8 +160,11 @@ export class Follower implements Omit<Extension, 'close'> {
   });
 
   async #upkeep(): Promise<void> {
+    const [last, { snapshot }, at] = [this.#lastUpkeep, this.#cursor, performance.now()];
+    if (last && last.snapshot === snapshot && at < last.at + QUIET_UPKEEP_MS) return;
     try {
       await this.#checkCatalogue().finally(() => trimLog(this.#connection));
+      this.#lastUpkeep = { snapshot, at };
       this.#failedUpkeeps = 0;
     } catch (error) {
       // A server that is away is reported by the steps.
