@@ -1,7 +1,6 @@
 /** The only parts of pg that are wrapped: `query` of pg's Client, `connect` of its Pool. */
-import { AsyncResource } from 'node:async_hooks';
 import type Pg from 'pg';
-import { currentScope, type Scope } from '../../pages/purging/scope';
+import { currentScope, resumeScope, type Scope } from '../../pages/purging/scope';
 import { ownClients, type Driver } from '../database/connection';
 import { Session, type Answer, type Call } from './session';
 import { Statement } from './statements';
@@ -60,17 +59,23 @@ function sessionOf(client: Pg.Client): Session {
 
 /** A pool calls back in the async context of whoever freed the connection. */
 function wrapConnect(original: Method): Method {
-  return function connect(this: never, callback?: unknown) {
+  return function connect(this: never, callback?: unknown): unknown {
     if (tracker.isIdle || ownClients.has(this)) return original.call(this, callback);
-    return calledBack(callback, (done) =>
-      original.call(this, (error: Error | undefined, client?: Pg.Client, release?: unknown) => {
-        const handOver = (): void => afterWakes(() => done(error, client, release));
-        if (!client?.connection || ownClients.has(client) || sessionOf(client).isPooled)
-          return handOver();
-        sessionOf(client).isPooled = true;
+    if (typeof callback !== 'function') return promised((done) => connect.call(this, done));
+    const scope = currentScope();
+    return original.call(
+      this,
+      (error: Error | undefined, client?: Pg.Client, release?: unknown) => {
+        const handOver = (): void =>
+          afterWakes(() =>
+            resumeScope(scope, () => (callback as Callback)(error, client, release)),
+          );
+        const session = client?.connection && !ownClients.has(client) && sessionOf(client);
+        if (!session || session.isPooled) return handOver();
+        session.isPooled = true;
         // A new client is ready a moment after it says so, and pg objects to two queries that wait.
         nextTick(handOver);
-      }),
+      },
     );
   };
 }
@@ -104,11 +109,13 @@ function wrapQuery(original: Method): Method {
     const { text, name, values } = config;
     const copy = typeof first === 'string' ? first : { ...config, text, name, values };
     const parameters = Array.isArray(given ?? values) ? call.values : given;
-    return calledBack(callback, (done) =>
+    const send = (done: Callback): unknown =>
       original.call(this, copy, parameters, (error: Error | undefined, answer: Answer) =>
-        session.answered(call, error ? undefined : answer, () => done(error, answer)),
-      ),
-    );
+        session.answered(call, error ? undefined : answer, () =>
+          resumeScope(scope, () => done(error, answer)),
+        ),
+      );
+    return callback ? send(callback as Callback) : promised(send);
   };
 }
 
@@ -125,12 +132,8 @@ function callOf(config: Config, given: unknown, client: Pg.Client, scope: Scope 
 const copied = (value: unknown): unknown =>
   Array.isArray(value) && !('toPostgres' in value) ? value.slice() : value;
 
-/** Answers as pg does: by the callback, here in its caller's async context, or by a promise. */
-function calledBack(callback: unknown, start: (done: Callback) => unknown): unknown {
-  if (typeof callback === 'function') {
-    const caller = new AsyncResource('stillpage:pg');
-    return start((...args) => caller.runInAsyncScope(callback as Callback, undefined, ...args));
-  }
+/** Answers as pg does when it is given no callback. */
+function promised(start: (done: Callback) => unknown): Promise<unknown> {
   return new Promise((resolve, reject) => {
     start((error, result) => (error ? reject(error) : resolve(result)));
   }).catch((error: Error) => {

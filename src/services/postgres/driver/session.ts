@@ -3,7 +3,7 @@ import type { Scope } from '../../pages/purging/scope';
 import { AS_TEXT } from '../database/connection';
 import { PLACE, type Place } from '../database/installation';
 import { ANY_TABLE, TRACKED } from '../tags';
-import { altersSchema, commandsOf, type Statement } from './statements';
+import { Outcome, type Statement } from './statements';
 import type { Read, Tracker } from './tracker';
 import { afterWakes, nextTick, watchWakes } from './wakes';
 
@@ -90,32 +90,30 @@ export class Session {
   /** For a cursor or a stream, at the moment it is sent. */
   submitted(call: Call): void {
     this.#endsUnheld = true;
-    this.#wrote ||= call.statement.mayWrite([], this.#tracker.isWriter);
+    this.#wrote ||= call.statement.mayWrite(this.#tracker.isWriter);
     if (call.scope) this.#note(call.scope, this.#readOf(call, !this.#isIdle));
   }
 
   /** Calls `deliver` when the answer may be seen: after the purge, if it committed a write. */
   answered(call: Call, answer: Answer, deliver: () => void): void {
     const { statement, scope } = call;
-    const commands = commandsOf(answer);
-    if (commands.includes('BEGIN') || commands.includes('START'))
-      this.#begunBy ??= scope?.reads ?? null;
+    const outcome = Outcome.of(answer);
+    if (outcome.begins) this.#begunBy ??= scope?.reads ?? null;
     // What came before the failing one of several statements may have been committed, or may yet be.
     if (answer || statement.isSeveral || !this.#isIdle)
-      this.#wrote ||= statement.mayWrite(commands, this.#tracker.isWriter);
-    this.#altered ||= altersSchema(commands);
+      this.#wrote ||= outcome.changes || statement.mayWrite(this.#tracker.isWriter);
+    this.#altered ||= outcome.altersSchema;
 
-    const inTransaction =
-      !this.#isIdle || commands.includes('ROLLBACK') || commands.includes('COMMIT');
+    const inTransaction = !this.#isIdle || outcome.rollsBack || outcome.commits;
     const read = this.#readOf(call, inTransaction);
     // An error can shape a page too.
     if (scope && (answer || read.place)) this.#note(scope, read);
 
     // An error comes before the server says whether the transaction goes on.
     this.#endsUnheld = !answer;
-    const purged = answer && this.#commit(true, commands);
+    const purged = answer && this.#commit(true, outcome);
     const handOver = (): void => {
-      if (commands.includes('SELECT')) watchWakes(scope, (woken) => this.#woke(woken, read));
+      if (outcome.selects) watchWakes(scope, (woken) => this.#woke(woken, read));
       deliver();
     };
     if (!purged && !this.#held) return handOver();
@@ -141,13 +139,16 @@ export class Session {
   }
 
   /** If the transaction has ended with a write, gives the wait for its purge. */
-  #commit(mayWait: boolean, commands: readonly string[] = []): Promise<unknown> | undefined {
+  #commit(mayWait: boolean, outcome?: Outcome): Promise<unknown> | undefined {
     // COMMIT AND CHAIN ends a transaction, though the connection is in one after it.
-    if (!this.#isIdle && !commands.includes('COMMIT')) return undefined;
-    const [wrote, altered] = [this.#wrote, this.#altered];
-    if (this.#isIdle) [this.#begunBy, this.#wrote, this.#altered] = [undefined, false, false];
-    const isUndone = commands.join() === 'ROLLBACK';
-    return wrote && !isUndone ? this.#tracker.committed(this.#place, altered, mayWait) : undefined;
+    if (!this.#isIdle && !outcome?.commits) return undefined;
+    const isKept = this.#wrote && !outcome?.onlyRollsBack;
+    const altered = this.#altered;
+    if (this.#isIdle) {
+      this.#begunBy = undefined;
+      this.#wrote = this.#altered = false;
+    }
+    return isKept ? this.#tracker.committed(this.#place, altered, mayWait) : undefined;
   }
 
   #woke(scope: Scope, read: Read): void {

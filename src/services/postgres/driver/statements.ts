@@ -60,10 +60,13 @@ export class Statement {
     return /\b(in|any)\s*\(|\bor\b/i.test(this.text ?? 'or');
   }
 
-  /** @param isWriter tells the functions that may write */
-  mayWrite(commands: readonly string[], isWriter: (name: string) => boolean): boolean {
+  /**
+   * Whether it may write though the server's answer does not say so.
+   * @param isWriter tells the functions that may write
+   */
+  mayWrite(isWriter: (name: string) => boolean): boolean {
     const { text } = this;
-    if (text === undefined || !commands.every((command) => NO_CHANGE.test(command))) return true;
+    if (text === undefined) return true;
     if ((this.#hidesWrite ??= HIDDEN_WRITE.test(text))) return true;
     this.#calls ??= [...new Set(text.match(CALL)?.flatMap((name) => [name, name.toLowerCase()]))];
     return this.#calls.some(isWriter);
@@ -79,10 +82,34 @@ export class Statement {
   }
 }
 
-export function commandsOf(answer: Pg.QueryResult | Pg.QueryResult[] | undefined): string[] {
-  if (Array.isArray(answer)) return answer.flatMap(commandsOf);
-  return answer?.command ? [answer.command] : [];
-}
+/** What the server says that it did. A failed statement has no commands. */
+export class Outcome {
+  static readonly #known = new Map<string, Outcome>();
 
-export const altersSchema = (commands: readonly string[]): boolean =>
-  commands.some((command) => DEFINITION.test(command));
+  readonly begins: boolean;
+  readonly commits: boolean;
+  readonly rollsBack: boolean;
+  readonly onlyRollsBack: boolean;
+  readonly selects: boolean;
+  readonly changes: boolean;
+  readonly altersSchema: boolean;
+
+  private constructor(commands: readonly string[]) {
+    this.begins = commands.includes('BEGIN') || commands.includes('START');
+    this.commits = commands.includes('COMMIT');
+    this.rollsBack = commands.includes('ROLLBACK');
+    this.onlyRollsBack = this.rollsBack && commands.length === 1;
+    this.selects = commands.includes('SELECT');
+    this.changes = !commands.every((command) => NO_CHANGE.test(command));
+    this.altersSchema = commands.some((command) => DEFINITION.test(command));
+  }
+
+  static of(answer: Pg.QueryResult | Pg.QueryResult[] | undefined): Outcome {
+    if (Array.isArray(answer)) return new Outcome(answer.flatMap(({ command }) => command || []));
+    // One of the few words that PostgreSQL answers with.
+    const command = answer?.command ?? '';
+    let outcome = this.#known.get(command);
+    if (!outcome) this.#known.set(command, (outcome = new Outcome(command ? [command] : [])));
+    return outcome;
+  }
+}

@@ -1,4 +1,4 @@
-import { ANY_TABLE, bulkTag, keyOf, rowTag, tableTag } from '../tags';
+import { ANY_TABLE, keyOf, rowTag } from '../tags';
 import type { Value } from './conditions';
 import type { Limit } from './limits';
 import type { Plan } from './plans';
@@ -9,13 +9,11 @@ const MOST_TAGS = 200;
 /** Gives a page the tags of one run of a statement. */
 export function addTags(tags: Set<string>, plan: Plan, parameters: readonly unknown[]): void {
   if (plan.isOpaque) return void tags.add(ANY_TABLE);
-  for (const { labels, limit } of plan.tables) {
-    for (const label of labels) {
-      if (tags.has(tableTag(label))) continue;
-      const keys = limit && keysOf(limit, parameters, MOST_TAGS - tags.size);
-      tags.add(keys ? bulkTag(label) : tableTag(label));
-      for (const key of keys ?? []) tags.add(rowTag(label, key));
-    }
+  for (const { label, tableTag, bulkTag, limit } of plan.tables) {
+    if (tags.has(tableTag)) continue;
+    const keys = limit && keysOf(limit, parameters, MOST_TAGS - tags.size);
+    tags.add(keys ? bulkTag : tableTag);
+    for (const key of keys ?? []) tags.add(rowTag(label, key));
   }
 }
 

@@ -1,13 +1,22 @@
 import { LRUCache } from 'lru-cache';
 import type { Catalogue } from '../database/catalogue';
 import { HOW_TO_INSTALL } from '../database/installation';
+import { bulkTag, tableTag } from '../tags';
 import { Limits, type Limit } from './limits';
 import { StatementReader } from './statement-reader';
 
+/** One use of a table, under one of the labels that its writes are logged with. */
+export interface TableUse {
+  readonly label: string;
+  readonly tableTag: string;
+  readonly bulkTag: string;
+  /** Without one, any row may matter. */
+  readonly limit: Limit | undefined;
+}
+
 /** What a statement depends on, whatever its parameters are. */
 export interface Plan {
-  /** Without a limit, any row may matter. */
-  readonly tables: readonly { readonly labels: readonly string[]; readonly limit?: Limit }[];
+  readonly tables: readonly TableUse[];
   /** It may read any table. */
   readonly isOpaque: boolean;
   /** Why no page that ran it can be stored. */
@@ -60,12 +69,12 @@ function planOf(sql: string, catalogue: Catalogue, searchPath: ReadonlySet<strin
   try {
     reader.read(sql);
     const limits = new Limits(reader.filters);
-    const tables = reader.uses.map((use) => {
-      const limit = limits.of(use);
-      return {
-        labels: use.table.labels,
-        limit: limit && mayBeRespelled(limit, sql) ? undefined : limit,
-      };
+    const tables = reader.uses.flatMap((use) => {
+      const found = limits.of(use);
+      const limit = found && mayBeRespelled(found, sql) ? undefined : found;
+      return use.table.labels.map((label) => {
+        return { label, tableTag: tableTag(label), bulkTag: bulkTag(label), limit };
+      });
     });
     return { tables, isOpaque: reader.isOpaque, advice: advice(reader.isOpaque) };
   } catch {

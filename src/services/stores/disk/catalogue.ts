@@ -70,7 +70,8 @@ export class Catalogue {
     return since.epoch !== epoch || purgedSince(info, since.count, count, (n) => log.get(n));
   }
 
-  insert(page: Page, draft: string): void {
+  /** @param bytes its `bytesOnDisk` */
+  insert(page: Page, draft: string, bytes: number): void {
     const { index } = this;
     const { info } = page;
     const old = this.find(info.key);
@@ -85,7 +86,6 @@ export class Catalogue {
 
     const totals = index.totals;
     const serial = totals.serial + 1;
-    const bytes = bytesOnDisk(page);
     index.totals = { pages: totals.pages + 1, bytes: totals.bytes + bytes, serial };
     index.pages.put(serial, {
       info,

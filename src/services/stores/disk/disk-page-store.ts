@@ -118,7 +118,8 @@ export class DiskPageStore extends PageStore {
       throw badOption('DiskPageStore.put', 'the page has no valid "info".');
     if (await this.#folder.read((catalogue) => catalogue.isOutdated(page.info, since)))
       return 'purged';
-    if (bytesOnDisk(page) > this.#maxBytes) return 'too-large';
+    const bytes = bytesOnDisk(page);
+    if (bytes > this.#maxBytes) return 'too-large';
     // The files of a replaced index must go as soon as those of the new one come.
     if (since.epoch !== (this.#epochOfPuts ??= since.epoch)) this.#sweepStrays();
     this.#epochOfPuts = since.epoch;
@@ -130,7 +131,7 @@ export class DiskPageStore extends PageStore {
       stored = await this.#folder.write((catalogue) => {
         if (catalogue.isOutdated(page.info, since)) return false;
         catalogue.noteReads(this.#memory.reads.take());
-        catalogue.insert(page, draft);
+        catalogue.insert(page, draft, bytes);
         return true;
       });
       if (stored) this.#memory.set(page, position, 'render');
