@@ -1,8 +1,8 @@
-// A site with no decorators and no purge calls. Its pages never expire. `marked` tags them by hand.
+// A site with no decorators and no purge calls. Its pages never expire.
 const Koa = require('koa');
 const pg = require('pg');
 
-const { library, url, directory, follow, marked } = JSON.parse(process.argv[2]);
+const { library, url, directory, follow } = JSON.parse(process.argv[2]);
 require('reflect-metadata');
 const { configurePages, DiskPageStore, StaticPage } = require(`${library}/index`);
 const { followPostgres } = require(`${library}/postgres`);
@@ -18,10 +18,7 @@ const READS = {
   team: (id) => rows('select id, version from items where team = $1', id),
   async ten(id) {
     const found = [];
-    for (let row = 10 * id; row < 10 * id + 10; row++) {
-      if (marked) pages.dependsOn(`items:${row}`);
-      found.push(await READS.news(row));
-    }
+    for (let row = 10 * id; row < 10 * id + 10; row++) found.push(await READS.news(row));
     return found;
   },
 };
@@ -49,10 +46,9 @@ async function edit({ id, version, die }) {
 }
 
 async function state() {
-  const { user, system } = process.cpuUsage();
   const { postgres } = await pages.stats();
   global.gc();
-  return { queries, cpuMs: (user + system) / 1000, ...process.memoryUsage(), ...postgres };
+  return { queries, ...process.memoryUsage(), ...postgres };
 }
 
 async function main() {

@@ -82,7 +82,10 @@ async function startApp({ source, core, ...settings }) {
       });
       outgoing.on('error', reject).end();
     });
-  return { port, request, exited, stop, state: () => (child.send('state'), answer()) };
+  const state = () => (child.send('state'), answer());
+  const freeze = () => child.kill('SIGSTOP');
+  const thaw = () => child.kill('SIGCONT');
+  return { port, request, exited, stop, state, freeze, thaw };
 }
 
 const GROUP_SIZE = 10;

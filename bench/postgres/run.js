@@ -15,16 +15,8 @@ const { quick, source } = program
 
 const ROWS = 100_000;
 const SIZE = quick
-  ? { rounds: 2, warmUps: 1, turns: 2, renders: 25, writes: 50, bulkRounds: 1, steadySeconds: 2 }
-  : {
-      rounds: 7,
-      warmUps: 3,
-      turns: 4,
-      renders: 100,
-      writes: 250,
-      bulkRounds: 7,
-      steadySeconds: 15,
-    };
+  ? { rounds: 1, turns: 1, renders: 25, writes: 50, steadySeconds: 2 }
+  : { rounds: 7, turns: 4, renders: 100, writes: 250, steadySeconds: 15 };
 
 async function msEach(count, work) {
   const beganAt = performance.now();
@@ -32,26 +24,46 @@ async function msEach(count, work) {
   return (performance.now() - beganAt) / count;
 }
 
-/** In each round both have several short turns, in alternating order. The first rounds do not count. */
-async function compare(label, pair, measure, { rounds, warmUps, turns } = SIZE) {
-  const figures = [[], []];
-  for (let round = 0; round < warmUps + rounds; round++) {
-    const sums = [0, 0];
-    for (let turn = round * turns; turn < (round + 1) * turns; turn++)
-      for (const side of turn % 2 ? [0, 1] : [1, 0]) sums[side] += await measure(pair[side]);
-    if (round >= warmUps) sums.forEach((sum, side) => figures[side].push(sum / turns));
+/** Gives each side's mean over `count` turns, in an order that rotates and reverses. */
+async function takeTurns(sides, count, measure) {
+  const means = sides.map(() => 0);
+  for (let turn = 0; turn < count; turn++) {
+    const order = sides.map((_, at) => (at + (turn >> 1)) % sides.length);
+    for (const side of turn % 2 ? order.reverse() : order)
+      means[side] += (await measure(sides[side])) / count;
   }
-  const show = (values) =>
-    median(values) < 100 ? median(values).toFixed(3) : whole(median(values));
-  return [label, ...figures.map(show), spread(figures[1].map((one, at) => one / figures[0][at]))];
+  return means;
 }
 
-async function reads(apps, marked) {
-  for (const app of apps) await app.request('/news/1');
-  const before = await apps[1].state();
-  const rate = async ({ port }) => (await wrk(port, 0.25)).rate;
-  const hits = await compare('Hits a second', apps, rate, { ...SIZE, turns: 4 * SIZE.turns });
-  const queries = (await apps[1].state()).queries - before.queries;
+/** @param rounds for each, the figure without following, with it, and perhaps that of a control */
+function line(label, rounds) {
+  const [without, following] = [0, 1].map((side) => median(rounds.map((one) => one[side])));
+  const show = (value) => (value < 100 ? value.toFixed(3) : whole(value));
+  const ratios = (side) => (rounds[0][side] ? spread(rounds.map((one) => one[side] / one[0])) : '');
+  return [label, show(without), show(following), ratios(1), ratios(2)];
+}
+
+/** An app is frozen between its turns, so that its reading of the log slows no other. */
+async function readRound(sql, apps) {
+  const measure = async (warmUps, turns, work) => {
+    const thawed = async (app) => (app.thaw(), work(app).finally(app.freeze));
+    await takeTurns(apps, warmUps * SIZE.turns, thawed);
+    return takeTurns(apps, turns * SIZE.turns, thawed);
+  };
+  for (const app of apps) await app.request('/news/1').then(app.freeze);
+
+  const rate = async ({ port }) => (await wrk(port, 0.5)).rate;
+  const hits = await measure(2, 4, rate);
+  let isBusy = true;
+  const writing = (async () => {
+    for (let id = ROWS - 1; isBusy; id--)
+      await Promise.all([sql('update items set version = 1 where id = $1', [id]), pause(50)]);
+  })();
+  const busyHits = await measure(1, 2, rate).finally(() => ((isBusy = false), writing));
+  const queries = await takeTurns(apps, 1, async (app) => {
+    app.thaw();
+    return (await app.state().finally(app.freeze)).queries - 1;
+  });
 
   const rendered = new Map();
   const tenQueries = (method) => (app) =>
@@ -60,35 +72,46 @@ async function reads(apps, marked) {
       const { cache = 'stored' } = await app.request(`/ten/${rendered.get(app)}`, method);
       if (!cache.endsWith('stored')) throw new Error(`A render was not stored: ${cache}`);
     });
+  const renders = await measure(3, 7, tenQueries('GET'));
+  return { hits, busyHits, queries, renders, uncached: await measure(1, 2, tenQueries('POST')) };
+}
+
+/** Two processes of one program differ by a few percent, so each round has new ones, and a control. */
+async function reads(sql, start) {
+  const rounds = [];
+  while (rounds.length < SIZE.rounds) {
+    const apps = [await start(false), await start(true), await start(false)];
+    rounds.push(await readRound(sql, apps));
+    for (const app of apps) await app.stop();
+  }
+  const all = (name) => rounds.map((round) => round[name]);
+  const queries = all('queries').reduce((sum, [, following]) => sum + following, 0);
   return [
-    hits,
-    ['Queries sent for those hits', '', queries, ''],
-    await compare('A render with ten queries, ms', apps, tenQueries('GET')),
-    await compare(
-      'The same, against one that tags its rows by hand',
-      [marked, apps[1]],
-      tenQueries('GET'),
-    ),
-    await compare('Ten queries on a route that is not cached, ms', apps, tenQueries('POST')),
+    line('Hits a second', all('hits')),
+    line('The same, while 20 other rows a second are written', all('busyHits')),
+    ['Queries sent for those hits', '', queries, '', ''],
+    line('A render with ten queries, ms', all('renders')),
+    line('Ten queries on a route that is not cached, ms', all('uncached')),
   ];
 }
 
 async function writes(sql, apps) {
+  const compare = async (label, pair, turns, work) => {
+    const rounds = [];
+    while (rounds.length <= SIZE.rounds) rounds.push(await takeTurns(pair, turns, work));
+    return line(label, rounds.slice(1));
+  };
   const tables = ['plain', 'items'];
   const bump = (name) => `update ${name} set version = version + 1`;
   const bulk = async (name) => (await sql(`vacuum ${name}`), msEach(1, () => sql(bump(name))));
   return [
-    await compare('A one-row update by another program, ms', tables, (name) =>
+    await compare('A one-row update by another program, ms', tables, SIZE.turns, (name) =>
       msEach(SIZE.writes, (n) => sql(`${bump(name)} where id = $1`, [ROWS - 1 - n])),
     ),
-    await compare("The app's own, with its purge, ms", apps, (app) =>
+    await compare("The app's own, with its purge, ms", apps, SIZE.turns, (app) =>
       msEach(SIZE.writes / 5, (n) => app.request(`/?id=${ROWS - 1 - n}&version=1`, 'PUT')),
     ),
-    await compare(`An update of ${whole(ROWS)} rows, ms`, tables, bulk, {
-      rounds: SIZE.bulkRounds,
-      warmUps: 1,
-      turns: 1,
-    }),
+    await compare(`An update of ${whole(ROWS)} rows, ms`, tables, Math.min(2, SIZE.turns), bulk),
   ];
 }
 
@@ -135,13 +158,14 @@ async function steadyWrites(sql, app) {
 
 void withPostgres(async (url, sql, folder) => {
   await sql(itemsSql('items', ROWS) + itemsSql('plain', ROWS));
-  const start = (name, settings) =>
-    startApp({ url, source, core: 0, directory: path.join(folder, name), ...settings });
-  const apps = [await start('without'), await start('following', { follow: true })];
-  const marked = await start('marked', { marked: true });
+  let started = 0;
+  const start = (follow) =>
+    startApp({ url, source, follow, core: 0, directory: path.join(folder, `pages-${started++}`) });
   const { rows } = await sql('show server_version');
   console.log(`${machine()}, PostgreSQL ${rows[0].server_version} without fsync\n`);
-  const head = ['', 'Without', 'Following', 'Ratio (range)'];
-  console.log(table(head, [...(await reads(apps, marked)), ...(await writes(sql, apps))]));
+  const lines = await reads(sql, start);
+  const apps = [await start(false), await start(true)];
+  const head = ['', 'Without', 'Following', 'Ratio (range)', 'Control'];
+  console.log(table(head, [...lines, ...(await writes(sql, apps))]));
   console.log(await steadyWrites(sql, apps[1]));
 });

@@ -109,12 +109,14 @@ function wrapQuery(original: Method): Method {
     const { text, name, values } = config;
     const copy = typeof first === 'string' ? first : { ...config, text, name, values };
     const parameters = Array.isArray(given ?? values) ? call.values : given;
-    const send = (done: Callback): unknown =>
+    const send = (done: Callback): void => {
       original.call(this, copy, parameters, (error: Error | undefined, answer: Answer) =>
         session.answered(call, error ? undefined : answer, () =>
           resumeScope(scope, () => done(error, answer)),
         ),
       );
+      session.sent(call);
+    };
     return callback ? send(callback as Callback) : promised(send);
   };
 }
@@ -126,7 +128,13 @@ function callOf(config: Config, given: unknown, client: Pg.Client, scope: Scope 
   const parameters = config.submit ? values : (given ?? values);
   const list: unknown[] = Array.isArray(parameters) ? parameters : [];
   // The caller may empty or reuse its arrays before the answer comes, when the tags are made.
-  return { statement, values: scope?.reads ? list.map(copied) : list, scope };
+  return {
+    statement,
+    values: scope?.reads ? list.map(copied) : list,
+    scope,
+    asked: undefined,
+    isNoted: false,
+  };
 }
 
 const copied = (value: unknown): unknown =>

@@ -23,6 +23,8 @@ export interface Call {
   readonly scope: Scope | undefined;
   /** Set by `prepare`: the question that was last in the connection's queue. */
   asked?: Asked | undefined;
+  /** Set by `sent`: the render has its tags already. */
+  isNoted?: boolean;
 }
 
 const SHARED =
@@ -87,6 +89,17 @@ export class Session {
     });
   }
 
+  /** The render would only wait now, so a plain read gets its tags while the server works. */
+  sent(call: Call): void {
+    const { scope, asked, statement } = call;
+    if (!scope || !asked?.place || statement.mayWrite(this.#tracker.isWriter)) return;
+    // Until then, tags that are doubtful may be taken back.
+    afterWakes(() => {
+      this.#note(scope, this.#readOf(call, false));
+      call.isNoted = true;
+    });
+  }
+
   /** For a cursor or a stream, at the moment it is sent. */
   submitted(call: Call): void {
     this.#endsUnheld = true;
@@ -107,7 +120,7 @@ export class Session {
     const inTransaction = !this.#isIdle || outcome.rollsBack || outcome.commits;
     const read = this.#readOf(call, inTransaction);
     // An error can shape a page too.
-    if (scope && (answer || read.place)) this.#note(scope, read);
+    if (scope && (call.isNoted ? read.isUnsettled : answer || read.place)) this.#note(scope, read);
 
     // An error comes before the server says whether the transaction goes on.
     this.#endsUnheld = !answer;
