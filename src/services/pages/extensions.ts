@@ -27,7 +27,7 @@ export class Extensions {
   }
 
   seals(): Seal[] {
-    return this.#all.flatMap(({ seal }) => seal ?? []);
+    return this.#all.map(({ seal }) => seal).filter((seal) => seal !== undefined);
   }
 
   lacksSeal(info: PageInfo): boolean {

@@ -1,6 +1,7 @@
+import path from 'node:path';
 import type { Driver } from '../database/connection';
 
-const ENTRY = /[\\/]pg[\\/]lib[\\/]index\.js$/;
+const ENTRY = path.join(path.sep, 'pg', 'lib', 'index.js');
 
 /** pg-native has no `connection`, and so does not tell when a transaction ends. */
 export function isDriver(value: unknown): value is Driver {
@@ -15,7 +16,7 @@ export function isDriver(value: unknown): value is Driver {
 /** An ORM may bring a pg of its own, whose queries would pass unseen. */
 export function loadedCopies(): Driver[] {
   return Object.keys(require.cache ?? {})
-    .filter((file) => ENTRY.test(file))
+    .filter((file) => file.endsWith(ENTRY))
     .map((file): unknown => require.cache[file]?.exports)
     .filter(isDriver);
 }

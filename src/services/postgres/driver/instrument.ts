@@ -81,17 +81,17 @@ function wrapConnect(original: Method): Method {
 }
 
 function wrapQuery(original: Method): Method {
-  return function query(this: never, ...args: unknown[]) {
+  return function query(this: never, first: unknown, second: unknown, third: unknown) {
     const client = this as Pg.Client;
-    const [first, second, third] = args;
     const config = (typeof first === 'string' ? { text: first } : first) as Config | null;
     const callback = third ?? (typeof second === 'function' ? second : config?.callback);
     // What pg refuses, it refuses in its own words.
     const isSound =
       config && typeof config === 'object' && (!callback || typeof callback === 'function');
-    if (tracker.isIdle || ownClients.has(client) || !isSound) return original.apply(this, args);
+    if (tracker.isIdle || ownClients.has(client) || !isSound) return original.call(this, first, second, third);
 
-    const [session, scope] = [sessionOf(client), currentScope()];
+    const session = sessionOf(client);
+    const scope = currentScope();
     const given = second && typeof second !== 'function' ? second : undefined;
     const call = callOf(config, given, client, scope);
     session.prepare(call, (probe, done) => original.call(this, probe, done));
@@ -103,7 +103,7 @@ function wrapQuery(original: Method): Method {
         session.submitted(call);
         return submit.apply(config, rest);
       };
-      return original.apply(this, args);
+      return original.call(this, first, second, third);
     }
     // A copy, since older releases of pg write the callback into it. Tagged templates have getters for these three.
     const { text, name, values } = config;

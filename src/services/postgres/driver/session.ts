@@ -22,9 +22,9 @@ export interface Call {
   readonly values: readonly unknown[];
   readonly scope: Scope | undefined;
   /** Set by `prepare`: the question that was last in the connection's queue. */
-  asked?: Asked | undefined;
+  asked: Asked | undefined;
   /** Set by `sent`: the render has its tags already. */
-  isNoted?: boolean;
+  isNoted: boolean;
 }
 
 const SHARED =
@@ -65,12 +65,16 @@ export class Session {
   prepare(call: Call, send: Send): void {
     const reads = call.scope?.reads;
     if (reads) {
-      for (const tag of this.#doubtful.get(reads) ?? []) reads.delete(tag);
-      this.#doubtful.delete(reads);
+      if (this.#doubtful.size > 0) this.#takeBack(reads);
       this.#ask(call.statement, send);
       call.asked = this.#asked;
     }
     if (call.statement.mayChangeSearchPath) this.#asked = undefined;
+  }
+
+  #takeBack(reads: Set<string>): void {
+    for (const tag of this.#doubtful.get(reads) ?? []) reads.delete(tag);
+    this.#doubtful.delete(reads);
   }
 
   #ask(statement: Statement, send: Send): void {
@@ -92,12 +96,11 @@ export class Session {
   /** The render would only wait now, so a plain read gets its tags while the server works. */
   sent(call: Call): void {
     const { scope, asked, statement } = call;
-    if (!scope || !asked?.place || statement.mayWrite(this.#tracker.isWriter)) return;
-    // Until then, tags that are doubtful may be taken back.
-    afterWakes(() => {
-      this.#note(scope, this.#readOf(call, false));
-      call.isNoted = true;
-    });
+    if (!scope?.reads || !asked?.place || statement.mayWrite(this.#tracker.isWriter)) return;
+    // That tag may be a doubtful one, and be taken back after this read had come to rely on it.
+    if (scope.reads.has(ANY_TABLE)) return;
+    this.#note(scope, this.#readOf(call, false));
+    call.isNoted = true;
   }
 
   /** For a cursor or a stream, at the moment it is sent. */

@@ -23,7 +23,7 @@ export interface Changes {
 const SNAPSHOT = 'select pg_catalog.pg_current_snapshot()';
 const READ_MS = 5000;
 /** After a failover that a pooler has hidden, the same snapshot may stand for other commits. */
-const QUIET_MS = 1000;
+const QUIET_MS = 10_000;
 
 /** Commits do not come in the order of any counter, so what is new is what a snapshot did not see. */
 export class ChangeLog {
