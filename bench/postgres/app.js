@@ -2,13 +2,17 @@
 const Koa = require('koa');
 const pg = require('pg');
 
-const { library, url, directory, follow } = JSON.parse(process.argv[2]);
+const { library, url, directory, follow, storeTimeout } = JSON.parse(process.argv[2]);
 require('reflect-metadata');
 const { configurePages, DiskPageStore, StaticPage } = require(`${library}/index`);
 const { followPostgres } = require(`${library}/postgres`);
 const { Controller, Ctx, Get, UseBefore, useKoaServer } = require('routing-controllers');
 
-const pages = configurePages({ store: new DiskPageStore({ directory }), ttl: 'never' });
+const pages = configurePages({
+  store: new DiskPageStore({ directory }),
+  ttl: 'never',
+  storeTimeout,
+});
 const pool = new pg.Pool({ connectionString: url, max: 4 });
 let queries = 0;
 const rows = async (sql, ...values) => (queries++, (await pool.query(sql, values)).rows);

@@ -159,8 +159,10 @@ async function steadyWrites(sql, app) {
 void withPostgres(async (url, sql, folder) => {
   await sql(itemsSql('items', ROWS) + itemsSql('plain', ROWS));
   let started = 0;
+  // An app may be frozen in the middle of a purge.
+  const settings = { url, source, core: 0, storeTimeout: '1m' };
   const start = (follow) =>
-    startApp({ url, source, follow, core: 0, directory: path.join(folder, `pages-${started++}`) });
+    startApp({ ...settings, follow, directory: path.join(folder, `pages-${started++}`) });
   const { rows } = await sql('show server_version');
   console.log(`${machine()}, PostgreSQL ${rows[0].server_version} without fsync\n`);
   const lines = await reads(sql, start);

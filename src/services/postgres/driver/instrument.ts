@@ -88,7 +88,8 @@ function wrapQuery(original: Method): Method {
     // What pg refuses, it refuses in its own words.
     const isSound =
       config && typeof config === 'object' && (!callback || typeof callback === 'function');
-    if (tracker.isIdle || ownClients.has(client) || !isSound) return original.call(this, first, second, third);
+    if (tracker.isIdle || ownClients.has(client) || !isSound)
+      return original.call(this, first, second, third);
 
     const session = sessionOf(client);
     const scope = currentScope();

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { tasksOfPage, tasksOfPurge } from '../outbox-tasks';
-import { ALL_PAGES, digestOf, type Encoding, ENCODINGS, type Page, type PageInfo } from '../page';
+import { digestOf, type Encoding, ENCODINGS, type Page, type PageInfo } from '../page';
 import type { Purge, PurgeMark } from '../page-store';
 import { afterPurges, marked, purgedSince, REMEMBERED_PURGES } from '../purge-marks';
 import { purgeLogBytes } from '../tag-bytes';
@@ -10,6 +10,7 @@ import { EvictionOrder } from './eviction-order';
 import { fileNamesOf } from './file-names';
 import type { PageFiles } from './page-files';
 import type { PageRecord } from './records';
+import { TagIndex } from './tag-index';
 
 const BLOCK = 4096;
 
@@ -26,12 +27,14 @@ export function bytesOnDisk({ info, encoded }: Page): number {
  */
 export class Catalogue {
   readonly index: DiskIndex;
+  readonly tags: TagIndex;
   readonly #files: PageFiles;
   readonly #maxBytes: number;
   readonly #order: EvictionOrder;
 
   constructor(index: DiskIndex, files: PageFiles, maxBytes: number) {
     this.index = index;
+    this.tags = new TagIndex(index);
     this.#files = files;
     this.#maxBytes = maxBytes;
     this.#order = new EvictionOrder(index, maxBytes);
@@ -56,13 +59,6 @@ export class Catalogue {
       if (bytes) encoded[encoding] = bytes;
     }
     return encoded;
-  }
-
-  /** Up to `limit` serial numbers above `after`, of pages with the tag that has this key. */
-  serials(tagKey: string, after: number, limit: number): number[] {
-    if (tagKey === ALL_PAGES) return this.index.pages.keys({ start: after + 1, limit });
-    const range = { start: [tagKey, after + 1], end: [tagKey, Infinity], limit };
-    return this.index.byTag.keys(range).map(([, serial]) => serial);
   }
 
   isOutdated(info: PageInfo, since: PurgeMark): boolean {
@@ -97,7 +93,7 @@ export class Catalogue {
     index.byKey.put(digestOf(info.key), serial);
     index.byFile.put(file, serial);
     index.byExpiry.put([info.keepUntil, serial], 0);
-    for (const tag of info.tags) index.byTag.put([keyOf(tag), serial], 0);
+    this.tags.add(serial, info.tags);
     for (const encoding of ENCODINGS) {
       const compressed = page.encoded[encoding];
       if (compressed) index.encoded.putSync([serial, encoding], compressed);
@@ -145,7 +141,7 @@ export class Catalogue {
     index.byKey.remove(digestOf(info.key));
     index.byFile.remove(file);
     index.byExpiry.remove([info.keepUntil, serial]);
-    for (const tag of info.tags) index.byTag.remove([keyOf(tag), serial]);
+    this.tags.remove(serial, info.tags);
     for (const encoding of ENCODINGS) index.encoded.removeSync([serial, encoding]);
     feedOutbox(index, 'pages', tasksOfPage(info));
     return true;
@@ -153,6 +149,7 @@ export class Catalogue {
 
   purge(purge: Purge, now: number): void {
     const { index } = this;
+    this.tags.catchUp();
     const count = index.tick(now);
     index.log.put(count, purge.tags);
     index.log.remove(count - REMEMBERED_PURGES);

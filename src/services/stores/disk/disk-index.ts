@@ -18,13 +18,15 @@ import { DamagedIndex, Table } from './table';
 
 /**
  * The version of what is stored, kept under `meta/identity`. Values are JSON in the shapes of
- * `records.ts`, apart from the compressed forms.
+ * `records.ts`, apart from the compressed forms and `bySum`.
  *
  *     meta                 identity: format and epoch; count, purgedAt: the purge clock; totals; order
  *     pages                serial → info, file name, CRC-32, bytes, the purge count at which it was good
  *     encoded              [serial, gzip or br] → bytes
  *     byKey, byFile        digest of the key, or file name → serial
  *     byTag, byExpiry      [tag or time, serial]
+ *     bySum                a scattered tag's CRC-32 and a serial, as 4 and 6 bytes; see `tag-index.ts`
+ *     backlog              serial → the CRC-32s that are not in bySum yet
  *     expendable, regular  serial; with byTurn and meta/order, the eviction order
  *     ghosts               slot, from the key's CRC-32 → a page that went lately
  *     log                  purge count → its tags
@@ -32,8 +34,8 @@ import { DamagedIndex, Table } from './table';
  *     leases               name → owner and end
  *     queues, tasks, tasksByTime   the outbox
  *
- * Release 1 ignores the eviction order and the ghosts. Beside the lmdb file lie the files of
- * `write-lock.ts` and `flush-mark.ts`.
+ * Release 1 ignores the eviction order, the ghosts, bySum and the backlog. Beside the lmdb file lie
+ * the files of `write-lock.ts` and `flush-mark.ts`.
  */
 const FORMAT = 1;
 
@@ -49,6 +51,8 @@ export class DiskIndex {
   readonly byKey: Table<number, string>;
   readonly byFile: Table<number, string>;
   readonly byTag: Table<number, [tag: string, serial: number]>;
+  readonly bySum: Database<Buffer, Buffer>;
+  readonly backlog: Table<readonly number[], number>;
   readonly byExpiry: Table<number, [keepUntil: number, serial: number]>;
   readonly expendable: Table<number, number>;
   readonly regular: Table<Standing, number>;
@@ -85,6 +89,8 @@ export class DiskIndex {
     this.byKey = table('byKey', shapes.whole);
     this.byFile = table('byFile', shapes.whole);
     this.byTag = table('byTag', shapes.whole);
+    this.bySum = root.openDB({ name: 'bySum', encoding: 'binary', keyEncoding: 'binary' });
+    this.backlog = table('backlog', shapes.sums);
     this.byExpiry = table('byExpiry', shapes.whole);
     this.expendable = table('expendable', shapes.whole);
     this.regular = table('regular', shapes.standing);

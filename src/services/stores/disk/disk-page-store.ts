@@ -20,6 +20,7 @@ import { keyOf } from './disk-index';
 import { DiskOutbox } from './disk-outbox';
 import { DEFAULT_FOLDER } from './file-names';
 import { shapes, type PageRecord } from './records';
+import { isScattered } from './tag-index';
 import { reapTags, sweepExpired, sweepStrays } from './upkeep';
 
 export interface DiskPageStoreOptions {
@@ -187,14 +188,16 @@ export class DiskPageStore extends PageStore {
     });
   }
 
-  list({ cursor, limit, tag = ALL_PAGES }: ListOptions): Promise<Listing> {
+  async list({ cursor, limit, tag = ALL_PAGES }: ListOptions): Promise<Listing> {
+    if (isScattered(tag)) await this.#folder.write(({ tags }) => tags.catchUp());
     return this.#folder.read((catalogue) => {
       const now = this.clock.now();
-      const serials = catalogue.serials(keyOf(tag), Number(cursor) || 0, limit + 1);
+      const serials = catalogue.tags.serials(keyOf(tag), Number(cursor) || 0, limit + 1);
       const pages = serials.slice(0, limit).flatMap((serial) => {
         const record = catalogue.index.pages.get(serial);
         const info = record && catalogue.current(record);
-        return info && info.keepUntil > now ? [info] : [];
+        const hasTag = tag === ALL_PAGES || info?.tags.includes(tag);
+        return info && hasTag && info.keepUntil > now ? [info] : [];
       });
       return serials.length > limit ? { pages, cursor: String(serials[limit - 1]) } : { pages };
     });

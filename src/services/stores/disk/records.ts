@@ -75,6 +75,7 @@ export const shapes = {
   time,
   texts,
   info,
+  sums: listOf<number>((sum) => whole(sum) && sum < 2 ** 32),
   identity: objectOf<{ format: number; epoch?: unknown }>({ format: whole }),
   totals: objectOf<Totals>({ pages: whole, bytes: whole, serial: whole }),
   page: objectOf<PageRecord>({ info, file, checksum: whole, since: whole, bytes: whole }),

@@ -40,7 +40,7 @@ function step(catalogue: Catalogue, walks: Walk[]): PageInfo[] {
     const mark = unreaped.get(walk.tagKey);
     if (!mark) continue;
     const purge = walk.purge ?? lastPurge(mark);
-    const serials = catalogue.serials(walk.tagKey, walk.after, budget);
+    const serials = catalogue.tags.serials(walk.tagKey, walk.after, budget);
     reaped.push(...serials.flatMap((serial) => catalogue.reap(serial) ?? []));
     if (serials.length === budget) walks.push({ ...walk, purge, after: Math.max(...serials) });
     else if (purge === lastPurge(mark)) unreaped.remove(walk.tagKey);
