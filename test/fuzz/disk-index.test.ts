@@ -12,6 +12,8 @@ const seed = Number(process.env.FUZZ_SEED ?? 1);
 const times = Number(process.env.FUZZ_TIMES ?? 1);
 const subscription = { feed: 'purges', note: '', keepUntil: START + 1 } as const;
 
+const ROW = 'pg/posts/id=0123456789abcdef';
+
 /** A closed store with a row in every table. */
 let template: string;
 beforeAll(async () => {
@@ -21,6 +23,7 @@ beforeAll(async () => {
   await store.addEncoding(page, 'gzip', Buffer.alloc(9000));
   await save(store, 'b', { tags: ['u'], keepUntil: START });
   await store.purge({ tags: ['t'], urls: [], soft: true });
+  await save(store, 'row', { tags: [ROW] });
   await store.lease('lease', 'owner', 1);
   await store.close();
   template = directory;
@@ -36,6 +39,7 @@ const USES: ((store: PageStore) => Promise<unknown>)[] = [
   async (store) =>
     expect([undefined, '<p>a</p>']).toContain((await store.get('a'))?.body.toString()),
   (store) => listed(store),
+  (store) => listed(store, ROW),
   (store) => store.usage(),
   (store) => store.outbox.depths(START),
   async (store) => {
@@ -110,7 +114,8 @@ describe('the header', () => {
 });
 
 describe('a stored record', () => {
-  const TABLES = 'meta pages pages pages byKey byFile log unreaped leases queues tasks'.split(' ');
+  const TABLES =
+    'meta pages pages pages byKey byFile backlog log unreaped leases queues tasks'.split(' ');
   const odd = fc.oneof(
     fc.constantFrom<unknown>(
       undefined,

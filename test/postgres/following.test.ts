@@ -50,6 +50,33 @@ describeWith([...SERVER, 'pgbouncer', 'redis-server'], 'following PostgreSQL', (
     await site.fog.shows('Mist');
   });
 
+  test('while nothing commits it asks only for the snapshot, and misses no change after that', async () => {
+    const own = await startPostgres();
+    const psql = outsider(own.url);
+    await psql(NEWS);
+    const site = await app(own.url);
+    const sent = jest.spyOn(Connection.prototype, 'text');
+    const quiet = () => {
+      sent.mockClear();
+      return eventually(() => {
+        const last = sent.mock.calls.slice(-12).map(([sql]) => sql);
+        expect(last).toEqual(Array(12).fill('select pg_catalog.pg_current_snapshot()'));
+      }, 15_000);
+    };
+    await site.storeAll();
+    // Once a later transaction has ended, this one's commit changes only the list of open ones.
+    const slow = outsider(own.url);
+    await slow(`begin; ${retitle(1, 'Mist')}`);
+    await psql(retitle(7, 'Hail'));
+    await quiet();
+    await slow('commit');
+    await site.fog.shows('Mist');
+    expect(await site.rain.cache()).toBe('hit');
+    await quiet();
+    await psql("alter table posts add column mood text default 'calm'");
+    await site.rain.shows('calm');
+  }, 60_000);
+
   test('each way of committing resolves after its purge, and a failed transaction purges nothing', async () => {
     const site = await open(
       {},
@@ -266,7 +293,7 @@ describeWith([...SERVER, 'pgbouncer', 'redis-server'], 'following PostgreSQL', (
 
   test('a commit whose purge cannot be read succeeds, and tracked pages are withheld', async () => {
     const site = await open();
-    const cut = jest.spyOn(Connection.prototype, 'json').mockRejectedValue(new Error('No route.'));
+    const cut = jest.spyOn(Connection.prototype, 'text').mockRejectedValue(new Error('No route.'));
     expect((await site.pool.query(retitle(1, 'Mist'))).rowCount).toBe(1);
     expect(await site.fog.text()).toContain('Mist');
     expect(await site.about.cache()).toBe('hit');

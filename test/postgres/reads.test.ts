@@ -153,6 +153,26 @@ describeWith([...SERVER, 'pg_basebackup'], 'what a page reads from PostgreSQL', 
     }
   });
 
+  test('callbacks of renders that share two connections count for their own pages', async () => {
+    const site = await open('insert into posts select n from generate_series(10, 29) n');
+    const pages = Array.from({ length: 20 }, (_, n) =>
+      site.page(
+        () =>
+          new Promise((done) =>
+            site.pool.query('select 1', () =>
+              site.pool.query(BY_ID, [10 + n], (_, { rows }) => done(rows)),
+            ),
+          ),
+      ),
+    );
+    await Promise.all(pages.map((page) => page.get()));
+    for (const [n, page] of pages.entries()) {
+      expect(await page.cache()).toBe('hit');
+      await site.pool.query("update posts set title = 'Mist' where id = $1", [10 + n]);
+      expect(await page.text()).toContain('Mist');
+    }
+  });
+
   test('a render that gets the answer to a query of another depends on every table', async () => {
     const site = await open();
     const [gate, joined] = [latch(), latch()];
