@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { Controller, Get, NotFoundError, UseBefore } from 'routing-controllers';
 import pg from 'pg';
 import { Container } from 'typedi';
@@ -153,17 +154,17 @@ describeWith([...SERVER, 'pg_basebackup'], 'what a page reads from PostgreSQL', 
     }
   });
 
-  test('callbacks of renders that share two connections count for their own pages', async () => {
+  test("callbacks of renders that share two connections keep their pages, and the app's context", async () => {
     const site = await open('insert into posts select n from generate_series(10, 29) n');
+    const tenant = new AsyncLocalStorage<number>();
+    const read = (done) =>
+      site.pool.query('select 1', () =>
+        site.pool.connect((_, client, release) =>
+          client.query(BY_ID, [tenant.getStore()], (_, { rows }) => (release(), done(rows))),
+        ),
+      );
     const pages = Array.from({ length: 20 }, (_, n) =>
-      site.page(
-        () =>
-          new Promise((done) =>
-            site.pool.query('select 1', () =>
-              site.pool.query(BY_ID, [10 + n], (_, { rows }) => done(rows)),
-            ),
-          ),
-      ),
+      site.page(() => tenant.run(10 + n, () => new Promise(read))),
     );
     await Promise.all(pages.map((page) => page.get()));
     for (const [n, page] of pages.entries()) {

@@ -36,12 +36,11 @@ export interface Scope {
 /** An enabled `AsyncLocalStorage` slows every promise in the process, so it rests between renders. */
 const REST_AFTER_MS = 200;
 
-const storage = new AsyncLocalStorage<Scope | undefined>();
+const storage = new AsyncLocalStorage<Scope>();
 let running = 0;
 /** How many scopes are running for each render, by its tags. */
 const renders = new Map<Set<string>, number>();
 let rest: NodeJS.Timeout | undefined;
-let isResting = true;
 
 export function currentScope(): Scope | undefined {
   return storage.getStore();
@@ -49,7 +48,6 @@ export function currentScope(): Scope | undefined {
 
 export async function inScope<T>(scope: Scope, work: () => T | Promise<T>): Promise<T> {
   running++;
-  isResting = false;
   countRender(scope, 1);
   try {
     // A lazy query starts when it is awaited, so that too must happen in the scope.
@@ -57,21 +55,10 @@ export async function inScope<T>(scope: Scope, work: () => T | Promise<T>): Prom
   } finally {
     countRender(scope, -1);
     if (--running === 0) {
-      rest ??= setTimeout(restIfIdle, REST_AFTER_MS).unref();
+      rest ??= setTimeout(() => running === 0 && storage.disable(), REST_AFTER_MS).unref();
       rest.refresh();
     }
   }
-}
-
-function restIfIdle(): void {
-  isResting = running === 0;
-  if (isResting) storage.disable();
-}
-
-/** For a callback that comes in somebody else's async context: runs it in its caller's scope, or in none. */
-export function resumeScope(scope: Scope | undefined, work: () => void): void {
-  if (isResting) work();
-  else storage.run(scope, work);
 }
 
 function countRender({ reads }: Scope, change: number): void {

@@ -1,6 +1,7 @@
 /** The only parts of pg that are wrapped: `query` of pg's Client, `connect` of its Pool. */
+import { AsyncResource } from 'node:async_hooks';
 import type Pg from 'pg';
-import { currentScope, resumeScope, type Scope } from '../../pages/purging/scope';
+import { currentScope, type Scope } from '../../pages/purging/scope';
 import { ownClients, type Driver } from '../database/connection';
 import { Session, type Answer, type Call } from './session';
 import { Statement } from './statements';
@@ -59,42 +60,35 @@ function sessionOf(client: Pg.Client): Session {
 
 /** A pool calls back in the async context of whoever freed the connection. */
 function wrapConnect(original: Method): Method {
-  return function connect(this: never, callback?: unknown): unknown {
+  return function connect(this: never, callback?: unknown) {
     if (tracker.isIdle || ownClients.has(this)) return original.call(this, callback);
-    if (typeof callback !== 'function') return promised((done) => connect.call(this, done));
-    const scope = currentScope();
-    return original.call(
-      this,
-      (error: Error | undefined, client?: Pg.Client, release?: unknown) => {
-        const handOver = (): void =>
-          afterWakes(() =>
-            resumeScope(scope, () => (callback as Callback)(error, client, release)),
-          );
-        const session = client?.connection && !ownClients.has(client) && sessionOf(client);
-        if (!session || session.isPooled) return handOver();
-        session.isPooled = true;
+    return calledBack(callback, (done) =>
+      original.call(this, (error: Error | undefined, client?: Pg.Client, release?: unknown) => {
+        const handOver = (): void => afterWakes(() => done(error, client, release));
+        if (!client?.connection || ownClients.has(client) || sessionOf(client).isPooled)
+          return handOver();
+        sessionOf(client).isPooled = true;
         // A new client is ready a moment after it says so, and pg objects to two queries that wait.
         nextTick(handOver);
-      },
+      }),
     );
   };
 }
 
 function wrapQuery(original: Method): Method {
-  return function query(this: never, first: unknown, second: unknown, third: unknown) {
+  return function query(this: never, ...args: unknown[]) {
     const client = this as Pg.Client;
+    const [first, second, third] = args;
     const config = (typeof first === 'string' ? { text: first } : first) as Config | null;
     const callback = third ?? (typeof second === 'function' ? second : config?.callback);
     // What pg refuses, it refuses in its own words.
     const isSound =
       config && typeof config === 'object' && (!callback || typeof callback === 'function');
-    if (tracker.isIdle || ownClients.has(client) || !isSound)
-      return original.call(this, first, second, third);
+    if (tracker.isIdle || ownClients.has(client) || !isSound) return original.apply(this, args);
 
     const session = sessionOf(client);
-    const scope = currentScope();
     const given = second && typeof second !== 'function' ? second : undefined;
-    const call = callOf(config, given, client, scope);
+    const call = callOf(config, given, client, currentScope());
     session.prepare(call, (probe, done) => original.call(this, probe, done));
 
     const { submit } = config;
@@ -104,21 +98,18 @@ function wrapQuery(original: Method): Method {
         session.submitted(call);
         return submit.apply(config, rest);
       };
-      return original.call(this, first, second, third);
+      return original.apply(this, args);
     }
     // A copy, since older releases of pg write the callback into it. Tagged templates have getters for these three.
     const { text, name, values } = config;
     const copy = typeof first === 'string' ? first : { ...config, text, name, values };
     const parameters = Array.isArray(given ?? values) ? call.values : given;
-    const send = (done: Callback): void => {
+    return calledBack(callback, (done) => {
       original.call(this, copy, parameters, (error: Error | undefined, answer: Answer) =>
-        session.answered(call, error ? undefined : answer, () =>
-          resumeScope(scope, () => done(error, answer)),
-        ),
+        session.answered(call, error ? undefined : answer, () => done(error, answer)),
       );
       session.sent(call);
-    };
-    return callback ? send(callback as Callback) : promised(send);
+    });
   };
 }
 
@@ -129,20 +120,19 @@ function callOf(config: Config, given: unknown, client: Pg.Client, scope: Scope 
   const parameters = config.submit ? values : (given ?? values);
   const list: unknown[] = Array.isArray(parameters) ? parameters : [];
   // The caller may empty or reuse its arrays before the answer comes, when the tags are made.
-  return {
-    statement,
-    values: scope?.reads ? list.map(copied) : list,
-    scope,
-    asked: undefined,
-    isNoted: false,
-  };
+  const kept = scope?.reads ? list.map(copied) : list;
+  return { statement, values: kept, scope, asked: undefined, isNoted: false };
 }
 
 const copied = (value: unknown): unknown =>
   Array.isArray(value) && !('toPostgres' in value) ? value.slice() : value;
 
-/** Answers as pg does when it is given no callback. */
-function promised(start: (done: Callback) => unknown): Promise<unknown> {
+/** Answers as pg does: by the callback, here in its caller's async context, or by a promise. */
+function calledBack(callback: unknown, start: (done: Callback) => unknown): unknown {
+  if (typeof callback === 'function') {
+    const caller = new AsyncResource('stillpage:pg');
+    return start((...args) => caller.runInAsyncScope(callback as Callback, undefined, ...args));
+  }
   return new Promise((resolve, reject) => {
     start((error, result) => (error ? reject(error) : resolve(result)));
   }).catch((error: Error) => {

@@ -16,6 +16,9 @@ import { Cursor } from './cursor';
 // Taken now, so that an app's tests with fake timers still follow.
 const { setTimeout, clearTimeout } = timers;
 
+/** Part of the seal. Processes that make or file tags differently must not rely on each other's purges. */
+const TRACKING = 1;
+
 const POLL_MS = 100;
 const UPKEEP_MS = 1000;
 /** While no transaction ends, the schema stays as it is, and only the log has to be trimmed. */
@@ -148,7 +151,7 @@ export class Follower implements Omit<Extension, 'close'> {
     const { components } = this.#pages;
     const { installation, oids } = this.place;
     const ignored = this.#selection.ignoreTables?.toSorted() ?? [];
-    const tag = `${TRACKED}:${digestOf(JSON.stringify([installation, oids, ignored]))}`;
+    const tag = `${TRACKED}:${digestOf(JSON.stringify([TRACKING, installation, oids, ignored]))}`;
     this.seal = { tag };
     this.#cursor = new Cursor(components, this.#connection, tag);
     this.#isBlind = true;
