@@ -9,6 +9,7 @@ const path = require('node:path');
 const { setTimeout: pause } = require('node:timers/promises');
 const { promisify } = require('node:util');
 const zlib = require('node:zlib');
+const { freePort } = require('./free-port');
 const { BROWSER } = require('./traffic');
 
 const HOST = 'bench.test';
@@ -159,14 +160,6 @@ async function forEachOf(count, width, work) {
 function positive(flag, text, isValid = Number.isFinite) {
   if (isValid(Number(text)) && Number(text) > 0) return Number(text);
   throw new Error(`--${flag} cannot be "${text}".`);
-}
-
-async function freePort() {
-  const server = net.createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
 }
 
 function listens(port) {

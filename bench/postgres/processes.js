@@ -3,10 +3,10 @@ const { execFileSync, spawn } = require('node:child_process');
 const { once } = require('node:events');
 const fs = require('node:fs');
 const http = require('node:http');
-const net = require('node:net');
 const os = require('node:os');
 const path = require('node:path');
 const pg = require('pg');
+const { freePort } = require('../free-port');
 
 const ROOT = path.join(__dirname, '../..');
 const DEBIAN = '/usr/lib/postgresql';
@@ -32,10 +32,7 @@ async function withPostgres(work) {
   }
   execFileSync('initdb', '-D db -U bench -A trust -E UTF8 --no-locale -N'.split(' '), options);
 
-  const probe = net.createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
+  const port = await freePort();
   const args = `-D db -h 127.0.0.1 -p ${port} -F -c autovacuum_naptime=2s -k`.split(' ');
   const server = launch('postgres', [...args, ''], options, 'SIGINT');
   const url = `postgres://bench@127.0.0.1:${port}/postgres`;

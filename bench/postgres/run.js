@@ -44,11 +44,12 @@ function line(label, rounds) {
 }
 
 /** An app is frozen between its turns, so that its reading of the log slows no other. */
+const thawed = (work) => (app) => (app.thaw(), work(app).finally(app.freeze));
+
 async function readRound(sql, apps) {
   const measure = async (warmUps, turns, work) => {
-    const thawed = async (app) => (app.thaw(), work(app).finally(app.freeze));
-    await takeTurns(apps, warmUps * SIZE.turns, thawed);
-    return takeTurns(apps, turns * SIZE.turns, thawed);
+    await takeTurns(apps, warmUps * SIZE.turns, thawed(work));
+    return takeTurns(apps, turns * SIZE.turns, thawed(work));
   };
   for (const app of apps) await app.request('/news/1').then(app.freeze);
 
@@ -60,10 +61,11 @@ async function readRound(sql, apps) {
       await Promise.all([sql('update items set version = 1 where id = $1', [id]), pause(50)]);
   })();
   const busyHits = await measure(1, 2, rate).finally(() => ((isBusy = false), writing));
-  const queries = await takeTurns(apps, 1, async (app) => {
-    app.thaw();
-    return (await app.state().finally(app.freeze)).queries - 1;
-  });
+  const queries = await takeTurns(
+    apps,
+    1,
+    thawed(async (app) => (await app.state()).queries - 1),
+  );
 
   const rendered = new Map();
   const tenQueries = (method) => (app) =>

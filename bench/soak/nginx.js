@@ -4,7 +4,8 @@ const fs = require('node:fs');
 const http = require('node:http');
 const path = require('node:path');
 const { setTimeout: pause } = require('node:timers/promises');
-const { freePort, hasEnded, kill } = require('./processes');
+const { freePort } = require('../free-port');
+const { hasEnded, kill } = require('./processes');
 
 const RECIPE = path.join(__dirname, '../../recipes/nginx.conf');
 

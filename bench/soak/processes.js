@@ -3,9 +3,9 @@ const { fork, spawn } = require('node:child_process');
 const { once } = require('node:events');
 const fs = require('node:fs');
 const http = require('node:http');
-const net = require('node:net');
 const path = require('node:path');
 const { Redis } = require('ioredis');
+const { freePort } = require('../free-port');
 const { LIMITED_USER } = require('./settings');
 
 const ROOT = path.join(__dirname, '../..');
@@ -24,14 +24,6 @@ function starvedMs(pid) {
   } catch {
     return 0;
   }
-}
-
-async function freePort() {
-  const server = net.createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
 }
 
 class RedisServer {
@@ -171,4 +163,4 @@ class SiteNode {
   }
 }
 
-module.exports = { RedisServer, SiteNode, freePort, hasEnded, kill };
+module.exports = { RedisServer, SiteNode, hasEnded, kill };
