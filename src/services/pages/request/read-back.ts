@@ -1,4 +1,5 @@
 import type { Context } from 'koa';
+import { ignore } from '../../../common/maybe-async';
 import { holderOf } from './attachments';
 import { sourceAndName } from './conditions';
 import { observed } from './observed';
@@ -26,7 +27,6 @@ export class ReadBack {
       });
     }
     if (!isThere || !left.some((input) => input.startsWith('state:'))) return;
-    const ignore = (): void => undefined;
     const copied = (name: string): void => void (copying = `state:${name}`);
     ctx.state = observed(ctx.state, { read: ignore, listed: ignore, wrote: ignore, copied });
   }

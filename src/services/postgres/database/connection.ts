@@ -42,13 +42,14 @@ export class Connection {
   }
 
   /** Gives the first column of the last statement's first row. For reading a table, use `json`. */
-  text(sql: string, timeoutMs: number, values?: unknown[]): Promise<string | null | undefined> {
+  async text(
+    sql: string,
+    timeoutMs: number,
+    values?: unknown[],
+  ): Promise<string | null | undefined> {
     const query = { text: sql, values, types: AS_TEXT, rowMode: 'array', query_timeout: timeoutMs };
-    return new Promise((resolve, reject) => {
-      this.#pool.query<[string | null]>(query as Pg.QueryArrayConfig, (error, answer) =>
-        error ? reject(error) : resolve([answer].flat().at(-1)?.rows[0]?.[0]),
-      );
-    });
+    const results = [await this.#pool.query<[string | null]>(query as Pg.QueryArrayConfig)].flat();
+    return results.at(-1)?.rows[0]?.[0];
   }
 
   close(): Promise<void> {

@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import { ALL_PAGES } from '../page';
 import { keyOf, type DiskIndex } from './disk-index';
 
-/** Bounds on what waits, so that catching up takes some ten milliseconds. */
+/** Bounds on what waits, since catching up is one transaction, and a purge waits for it. */
 const MOST_PAGES = 256;
 const MOST_TAGS = 2000;
 
