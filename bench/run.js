@@ -2,7 +2,7 @@
 const fs = require('node:fs');
 const path = require('node:path');
 const { parseArgs } = require('node:util');
-const { buildRelease1, hasRelease1 } = require('../scripts/release-1');
+const { buildRelease, hasRelease } = require('../scripts/releases');
 const { enter } = require('./entrants');
 const { chart, machine, median, mib, spread, table, whole } = require('./figures');
 const { inScratch, installRivals, positive } = require('./harness');
@@ -134,7 +134,7 @@ function choose(flags) {
 
   let names = all.filter((name) => asked.length === 0 || asked.includes(name));
   if (names.some(isRelease1)) {
-    if (hasRelease1()) buildRelease1();
+    if (hasRelease(1)) buildRelease(1);
     else if (asked.length > 0) throw new Error('Release 1 is not in the history of this clone.');
     else {
       console.error('Release 1 is left out: it is not in the history of this clone.');

@@ -1,6 +1,6 @@
 const path = require('node:path');
 const { InvalidArgumentError, Option, program } = require('commander');
-const { buildRelease1 } = require('../../scripts/release-1');
+const { buildRelease } = require('../../scripts/releases');
 const { soak } = require('./soak');
 
 const DEFAULTS = {
@@ -30,7 +30,7 @@ const options = program
   .option('--release-1', 'run the nodes from a build of release 1')
   .parse()
   .opts();
-if (options.release1) options.library = buildRelease1();
+if (options.release1) options.library = buildRelease(1);
 
 const interrupted = new AbortController();
 for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => interrupted.abort());

@@ -2,7 +2,7 @@ import { brotliCompressSync, brotliDecompressSync, gunzipSync, gzipSync } from '
 import fc from 'fast-check';
 import { Redis } from 'ioredis';
 import { PageStore } from '../../src';
-import { describeWith, describeWithRelease1 } from '../helpers/programs';
+import { describeWith, describeWithRelease } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
 import {
   drain,
@@ -180,7 +180,7 @@ describeWith(['redis-server'], 'a damaged record in Redis', () => {
     expect(await store.outbox.subscribe('cdn', subscription('purges'))).toBeUndefined();
   });
 
-  describeWithRelease1('that release 1 wrote without checksums', () => {
+  describeWithRelease(1, 'that release 1 wrote without checksums', () => {
     test(
       'gives the right bytes or none, and the store goes on',
       fuzz(async (client, prefix, damage) => {

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { hasRelease1 } from '../../scripts/release-1';
+import { hasRelease } from '../../scripts/releases';
 
 const POSTGRES = '/usr/lib/postgresql';
 
@@ -22,8 +22,12 @@ export function describeWith(programs: string[], title: string, suite: () => voi
 }
 
 /** The same for a suite that runs release 1, which is built from the repository's history. */
-export function describeWithRelease1(title: string, suite: () => void) {
-  describeUnless(!hasRelease1() && 'this clone lacks the commit of release 1', title, suite);
+export function describeWithRelease(number: 1 | 2, title: string, suite: () => void) {
+  describeUnless(
+    !hasRelease(number) && `this clone lacks the commit of release ${number}`,
+    title,
+    suite,
+  );
 }
 
 function describeUnless(obstacle: string | false, title: string, suite: () => void) {

@@ -1,9 +1,9 @@
 // The visitor gets what the same app would give without the cache.
 // For a longer search: ORACLE_RUNS=2000 ORACLE_SEED=7 npx jest test/pages/oracle
 import fc from 'fast-check';
-import { buildRelease1 } from '../../scripts/release-1';
+import { buildRelease } from '../../scripts/releases';
 import * as current from '../../src';
-import { describeWithRelease1 } from '../helpers/programs';
+import { describeWithRelease } from '../helpers/programs';
 import { Library, Outcome, play } from './oracle-apps';
 import { HOLES, PARTS } from './oracle-parts';
 import { plans } from './oracle-plans';
@@ -73,9 +73,9 @@ describe.each(MOUNTS)('drawn apps and visitors under %s', (mount) => {
   });
 });
 
-describeWithRelease1('the same property', () => {
+describeWithRelease(1, 'the same property', () => {
   test.each(MOUNTS)('fails on release 1 under %s', async (mount) => {
-    const released = jest.requireActual(buildRelease1());
+    const released = jest.requireActual(buildRelease(1));
     const known = Object.keys(PARTS).filter((name) => !(name in HOLES));
     const search = { numRuns, seed, endOnFailure: true };
     const { errorInstance } = await fc.check(sameAnswers(released, mount, plans(known)), search);

@@ -3,12 +3,12 @@ import path from 'node:path';
 import { Exclude } from 'class-transformer';
 import Database from 'libsql';
 import { Get, JsonController, Put, UseBefore, useKoaServer } from 'routing-controllers';
-import { buildRelease1 } from '../../scripts/release-1';
+import { buildRelease } from '../../scripts/releases';
 import { MemoryPageStore, ReadsMany, ReadsOne, StaticPage, UseFilter, Writes } from '../../src';
 import { useMvcServer } from '../../src';
 import { onCleanup } from '../helpers/cleanup';
 import { exampleFromDocs } from '../helpers/doc-example';
-import { describeWithRelease1 } from '../helpers/programs';
+import { describeWithRelease } from '../helpers/programs';
 import { eventually, latch } from '../helpers/timing';
 import { MOUNTS, site } from './site';
 import { marked, trackedSite } from './tracked-site';
@@ -333,7 +333,7 @@ describe('the filters of the manual', () => {
   });
 });
 
-describeWithRelease1('beside release 1, on one store', () => {
+describeWithRelease(1, 'beside release 1, on one store', () => {
   const CALLS: [string, string, unknown[], unknown[], unknown[], unknown][] = [
     ['a number', 'id', [7], [7], [7], undefined],
     ['a UUID', 'id', UUIDS, UUIDS, [UUIDS[0]], undefined],
@@ -348,7 +348,7 @@ describeWithRelease1('beside release 1, on one store', () => {
   test.each(['alone', 'in a batch'])(
     'a write by a slug, %s, finds a hand-written tag',
     async (how) => {
-      const old = jest.requireActual(buildRelease1());
+      const old = jest.requireActual(buildRelease(1));
       const directory = (await trackedSite(useKoaServer, () => undefined)).directory;
       const oldPages = old.configurePages({ store: new old.DiskPageStore({ directory }) });
       onCleanup(() => oldPages.close());
@@ -375,7 +375,7 @@ describeWithRelease1('beside release 1, on one store', () => {
 
   describe.each(['reads', 'writes'])('where release 1 %s', (role) => {
     test.each(CALLS)('by %s', async (_title, idName, ids, keys, args, result) => {
-      const old = jest.requireActual(buildRelease1());
+      const old = jest.requireActual(buildRelease(1));
       const [reader, writer] = role === 'reads' ? [old, { Writes }] : [{ ReadsOne }, old];
       const { find } = articles(idName, ids, keys, reader.ReadsOne);
       const directory = (await trackedSite(useKoaServer, () => undefined)).directory;

@@ -3,7 +3,7 @@ import Koa from 'koa';
 import pg from 'pg';
 import { Controller, Get, NotFoundError, UseBefore, useKoaServer } from 'routing-controllers';
 import { Container } from 'typedi';
-import { buildRelease1 } from '../../scripts/release-1';
+import { buildRelease } from '../../scripts/releases';
 import { DiskPageStore, MemoryPageStore, PageCache, PageStore } from '../../src';
 import { followPostgres } from '../../src/postgres';
 import { RedisPageStore } from '../../src/redis';
@@ -11,7 +11,7 @@ import { onCleanup, tempDir } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
 import { recordingLogger } from '../helpers/logger';
 import { startPostgres } from '../helpers/postgres';
-import { describeWith, describeWithRelease1 } from '../helpers/programs';
+import { describeWith, describeWithRelease } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
 import { MOUNTS, onePage, STORED, unstored } from '../pages/site';
@@ -210,11 +210,11 @@ describeWith([...SERVER, 'redis-server'], 'less common uses of PostgreSQL', () =
     });
   });
 
-  describeWithRelease1('with release 1 on the same store', () => {
+  describeWithRelease(1, 'with release 1 on the same store', () => {
     test.each(['disk', 'Redis'])('its pages are not served, on %s', async (kind) => {
       const old = {
-        ...jest.requireActual(buildRelease1()),
-        ...jest.requireActual(`${buildRelease1()}/redis`),
+        ...jest.requireActual(buildRelease(1)),
+        ...jest.requireActual(`${buildRelease(1)}/redis`),
       };
       const client = kind === 'Redis' && new Redis((await startRedis()).url);
       if (client) onCleanup(() => client.disconnect());

@@ -1,4 +1,4 @@
-import { buildRelease1 } from '../../scripts/release-1';
+import { buildRelease } from '../../scripts/releases';
 import { RedisPageStore, RedisPageStoreOptions } from '../../src/redis';
 import { START } from '../../src/testing/store-contract/fixture';
 import { onCleanup } from '../helpers/cleanup';
@@ -13,7 +13,7 @@ export const storeOn = (client: any, options: Partial<RedisPageStoreOptions> = {
   attached(new RedisPageStore({ client, ...options }));
 
 export function release1On(client: any, options: Partial<RedisPageStoreOptions> = {}) {
-  const released = jest.requireActual(`${buildRelease1()}/redis`);
+  const released = jest.requireActual(`${buildRelease(1)}/redis`);
   return attached(new released.RedisPageStore({ client, ...options }));
 }
 

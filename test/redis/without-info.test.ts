@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib';
-import { describeWith, describeWithRelease1 } from '../helpers/programs';
+import { describeWith, describeWithRelease } from '../helpers/programs';
 import { RedisServer, startRedis, startReplicated } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
 import {
@@ -131,7 +131,7 @@ describeWith(['redis-server'], 'a Redis that withholds INFO', () => {
 });
 
 describeWith(['redis-server'], 'on one Redis', () => {
-  describeWithRelease1('with release 1', () => {
+  describeWithRelease(1, 'with release 1', () => {
     test.each(PAIRS)('release 1 %s and this release %s share it', async (a, b) => {
       const server = await startRedis(USERS);
       const [old, current] = [release1On(RIGHTS[a](server)), storeOn(RIGHTS[b](server))];

@@ -1,7 +1,7 @@
 import path from 'node:path';
-import { hasRelease1 } from '../../scripts/release-1';
+import { hasRelease } from '../../scripts/releases';
 import { Running, start } from '../helpers/processes';
-import { describeWith, describeWithRelease1 } from '../helpers/programs';
+import { describeWith, describeWithRelease } from '../helpers/programs';
 
 const LIMIT_MS = 300_000;
 
@@ -24,7 +24,7 @@ describeWith(['redis-server', 'nginx'], 'a short soak', () => {
     const disk = '--store disk --calm-ms 100 --audit-every 7';
     soaks.redis = shortSoak('--source --store redis --calm-ms 500');
     soaks.disk = shortSoak(`--source ${disk}`);
-    if (hasRelease1()) soaks.release1 = shortSoak(`--release-1 ${disk}`);
+    if (hasRelease(1)) soaks.release1 = shortSoak(`--release-1 ${disk}`);
   });
 
   test.each(['redis', 'disk'])(
@@ -39,7 +39,7 @@ describeWith(['redis-server', 'nginx'], 'a short soak', () => {
     LIMIT_MS,
   );
 
-  describeWithRelease1('of release 1', () => {
+  describeWithRelease(1, 'of release 1', () => {
     test(
       'fails on disk',
       async () => expect(await reportOf(soaks.release1)).toMatchObject({ passed: false, exit: 1 }),

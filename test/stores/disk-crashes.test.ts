@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { buildRelease1 } from '../../scripts/release-1';
+import { buildRelease } from '../../scripts/releases';
 import { purge, save, textOf } from '../../src/testing/store-contract/fixture';
 import { tempDir } from '../helpers/cleanup';
 import { start, startSource } from '../helpers/processes';
-import { describeWithRelease1 } from '../helpers/programs';
+import { describeWithRelease } from '../helpers/programs';
 import { eventually } from '../helpers/timing';
 import { diskStore, ownFile } from './disk-store';
 
@@ -108,9 +108,9 @@ test('a process that is stopped for a moment costs no page', async () => {
   expect([await textOf(store, 'kept'), logged()]).toEqual([KEPT, '']);
 });
 
-describeWithRelease1('beside release 1', () => {
+describeWithRelease(1, 'beside release 1', () => {
   test('each reads what the other stores, and a purge reaches it', async () => {
-    const { store, other } = await beside('none', 'now', buildRelease1());
+    const { store, other } = await beside('none', 'now', buildRelease(1));
     await other.printed(/read <p>kept/);
     await eventually(async () => (await textOf(store, 'busy-1')) === '<p>busy-1</p>');
     await purge(store, 't');
@@ -122,6 +122,6 @@ describeWithRelease1('beside release 1', () => {
 
   (process.platform === 'linux' ? test : test.skip)(
     'one that is stopped with the lock of lmdb is left behind too',
-    async () => expectToOutlast(await beside('SIGSTOP', 'write', buildRelease1())),
+    async () => expectToOutlast(await beside('SIGSTOP', 'write', buildRelease(1))),
   );
 });

@@ -2,13 +2,13 @@
 import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { open } from 'lmdb';
-import { buildRelease1 } from '../../scripts/release-1';
+import { buildRelease } from '../../scripts/releases';
 import { keyOf, rowTag } from '../../src/services/postgres/tags';
 import { isScattered } from '../../src/services/stores/disk/tag-index';
 import { listed, purge, reaped, save, saveMany } from '../../src/testing/store-contract/fixture';
 import { tempDir } from '../helpers/cleanup';
 import { recordingLogger } from '../helpers/logger';
-import { describeWithRelease1 } from '../helpers/programs';
+import { describeWithRelease } from '../helpers/programs';
 import { diskStore, ownFile } from './disk-store';
 
 const row = (id: number) => rowTag('posts', keyOf('id', 'integer', String(id)));
@@ -77,10 +77,10 @@ test.each([
   expect(await rowCounts(directory)).toEqual({ filed: 0, waiting: 0 });
 });
 
-describeWithRelease1('a page of release 1 whose tag looks like a row', () => {
+describeWithRelease(1, 'a page of release 1 whose tag looks like a row', () => {
   test('is listed and purged by it', async () => {
     const directory = tempDir();
-    const old = new (jest.requireActual(buildRelease1()).DiskPageStore)({ directory });
+    const old = new (jest.requireActual(buildRelease(1)).DiskPageStore)({ directory });
     old.attach({ clock: Date, logger: recordingLogger() });
     await save(old, 'old', { tags: [row(1)] });
     await old.close();

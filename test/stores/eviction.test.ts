@@ -1,5 +1,5 @@
 import { useKoaServer } from 'routing-controllers';
-import { buildRelease1 } from '../../scripts/release-1';
+import { buildRelease } from '../../scripts/releases';
 import { DiskPageStore, MemoryPageStore, PageStore } from '../../src';
 import { RedisPageStore } from '../../src/redis';
 import { MemoryTier } from '../../src/services/stores/memory-tier';
@@ -13,7 +13,7 @@ import {
 } from '../../src/testing/store-contract/fixture';
 import { onCleanup, tempDir } from '../helpers/cleanup';
 import { recordingLogger } from '../helpers/logger';
-import { describeWith, describeWithRelease1 } from '../helpers/programs';
+import { describeWith, describeWithRelease } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
 import { onePage } from '../pages/site';
@@ -145,7 +145,7 @@ function shared(place: () => Promise<Open>, told: (reader: PageStore) => Promise
     expect(await regularIn(scanned)).toEqual(REGULAR);
   });
 
-  describeWithRelease1('beside release 1', () => {
+  describeWithRelease(1, 'beside release 1', () => {
     test("each evicts the other's pages, and the order recovers", async () => {
       const open = await place();
       const sizes = { maxBytes: BYTES, memoryBytes: 1 };
@@ -153,8 +153,8 @@ function shared(place: () => Promise<Open>, told: (reader: PageStore) => Promise
       await next.mark();
       const old = attached(
         open(sizes, {
-          ...jest.requireActual(buildRelease1()),
-          ...jest.requireActual(`${buildRelease1()}/redis`),
+          ...jest.requireActual(buildRelease(1)),
+          ...jest.requireActual(`${buildRelease(1)}/redis`),
         }),
       );
       const { epoch } = await old.mark();

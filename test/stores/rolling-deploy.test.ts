@@ -1,13 +1,13 @@
 // The real release 1 and this code serve one site from one store at the same time.
 import Koa from 'koa';
 import { Controller, Ctx, Get, UseBefore, useKoaServer } from 'routing-controllers';
-import { buildRelease1 } from '../../scripts/release-1';
+import { buildRelease } from '../../scripts/releases';
 import * as core from '../../src';
 import { RedisPageStore } from '../../src/redis';
 import { onCleanup, tempDir } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
 import { recordingLogger } from '../helpers/logger';
-import { describeWith, describeWithRelease1 } from '../helpers/programs';
+import { describeWith, describeWithRelease } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
 import { pageFiles, STORED } from '../pages/site';
@@ -17,8 +17,8 @@ type Library = typeof current;
 type Opener = (library: Library) => core.PageStore;
 
 const release1 = (): Library => ({
-  ...jest.requireActual(buildRelease1()),
-  ...jest.requireActual(`${buildRelease1()}/redis`),
+  ...jest.requireActual(buildRelease(1)),
+  ...jest.requireActual(`${buildRelease(1)}/redis`),
 });
 
 const GERMAN = { 'accept-language': 'de' };
@@ -178,7 +178,7 @@ async function onRedis(): Promise<Opener> {
   return (library) => new library.RedisPageStore({ client: redis.client() });
 }
 
-describeWithRelease1('a rolling deploy', () => {
+describeWithRelease(1, 'a rolling deploy', () => {
   describe.each(['useKoaServer', 'useMvcServer'] as const)('under %s', (mount) => {
     describe('on one disk store', () => rollingDeploy(onDisk, mount));
     describeWith(['redis-server'], 'on one Redis', () => rollingDeploy(onRedis, mount));

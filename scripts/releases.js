@@ -1,16 +1,16 @@
-// Builds release 1 from its commit, for tests that run it beside today's code.
+// Builds an earlier release from its commit, for tests and benchmarks that run it beside today's code.
 const { execFileSync } = require('node:child_process');
 const fs = require('node:fs');
 const path = require('node:path');
 
-const COMMIT = 'bb910b9';
+const COMMITS = { 1: 'bb910b9', 2: '385c90f' };
 const root = path.join(__dirname, '..');
 const git = (...args) => execFileSync('git', args, { cwd: root, stdio: 'pipe', maxBuffer: 1e8 });
 
 /** False in a shallow clone, or in a copy without history. */
-function hasRelease1() {
+function hasRelease(number) {
   try {
-    git('cat-file', '-e', `${COMMIT}^{commit}`);
+    git('cat-file', '-e', `${COMMITS[number]}^{commit}`);
     return true;
   } catch {
     return false;
@@ -18,12 +18,12 @@ function hasRelease1() {
 }
 
 /** Gives the folder that holds its `index.js`. It uses the packages that are installed here. */
-function buildRelease1() {
-  const built = path.join(root, 'node_modules/.cache', `stillpage-${COMMIT}`);
+function buildRelease(number) {
+  const built = path.join(root, 'node_modules/.cache', `stillpage-${COMMITS[number]}`);
   if (fs.existsSync(built)) return path.join(built, 'src');
   fs.mkdirSync(path.dirname(built), { recursive: true });
   const draft = fs.mkdtempSync(`${built}-`);
-  const input = git('archive', COMMIT, 'src', 'tsconfig.json', 'package.json');
+  const input = git('archive', COMMITS[number], 'src', 'tsconfig.json', 'package.json');
   execFileSync('tar', ['-x', '-C', draft], { input });
   const ts = require('typescript');
   const { compilerOptions } = JSON.parse(fs.readFileSync(path.join(draft, 'tsconfig.json')));
@@ -45,4 +45,4 @@ function buildRelease1() {
   return path.join(built, 'src');
 }
 
-module.exports = { hasRelease1, buildRelease1 };
+module.exports = { hasRelease, buildRelease };
