@@ -3,6 +3,7 @@ const { defineConfig } = require('eslint/config');
 const imports = require('eslint-plugin-import-x');
 const globals = require('globals');
 const ts = require('typescript-eslint');
+const local = require('./scripts/lint');
 
 /** Imports point one way; docs/architecture.md draws the layers. */
 const forbid = (files, regex, message) => ({
@@ -22,17 +23,26 @@ module.exports = defineConfig(
     files: ['src/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-    plugins: { 'import-x': imports },
+    plugins: { 'import-x': imports, local },
     settings: {
       'import-x/extensions': ['.ts'],
       'import-x/resolver-next': [imports.createNodeResolver({ extensions: ['.ts'] })],
     },
     rules: {
       'import-x/no-cycle': ['error', { includeTypes: true, ignoreExternal: true }],
+      'local/no-folder-cycle': 'error',
+      'local/no-private-fields': 'error',
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
       // An async method with nothing to await still turns a throw into a rejection.
       '@typescript-eslint/require-await': 'off',
+    },
+  },
+  {
+    files: ['src/internals/**/*.ts'],
+    rules: {
+      'local/no-private-fields': 'off',
+      'local/imports-only': ['error', { folders: ['src/common', 'src/internals'] }],
     },
   },
   {
@@ -45,7 +55,7 @@ module.exports = defineConfig(
   },
   forbid(
     ['src/sample/**', 'src/controllers/**'],
-    folders('middlewares', 'pipeline', 'services', 'common', 'cli'),
+    folders('middlewares', 'pipeline', 'services', 'common', 'internals', 'cli'),
     'The sample uses only the public API.',
   ),
   forbid(['src/*.ts'], folders('sample', 'controllers'), 'The package holds no sample code.'),
@@ -64,6 +74,11 @@ module.exports = defineConfig(
     ['src/services/**'],
     `${ROOT}|${folders(...ABOVE, 'middlewares', 'pipeline')}`,
     'Services know nothing of the pipeline or middlewares.',
+  ),
+  forbid(
+    ['src/internals/router/**'],
+    '(^|/)(routing-controllers|typedi)(/|$)',
+    'An app with a plain router needs neither routing-controllers nor typedi.',
   ),
   forbid(['src/common/**'], '^\\.\\./', 'Common code imports nothing from the other folders.'),
 );

@@ -106,10 +106,10 @@ export { LogAction } from './pipeline/filters/log-action';
 export { RequireRole } from './pipeline/filters/require-role';
 export { ResponseHeader } from './pipeline/filters/response-header';
 export type { Formatter } from './pipeline/results/formats';
-export { ModelStateParam } from './pipeline/binding/model-state-param';
-export type { MvcOptions } from './pipeline/options';
+export { ModelStateParam } from './pipeline/driver/model-state-param';
+export type { MvcOptions } from './pipeline/driver/options';
 export { RequestScoped } from './pipeline/injection/request-scope';
-export { useMvcServer } from './pipeline/use-mvc-server';
+export { useMvcServer } from './pipeline/driver/use-mvc-server';
 
 // For all of them
 export type { Clock } from './common/clock';

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { Command } from 'commander';
 import { StillpageError } from '../common/errors';
-import { CommandError, reasonOf } from './command-error';
+import { CommandError, reasonOf } from './errors/command-error';
 import { printJson, printNote } from './output';
 import { addPostgresCommands } from './postgres-commands';
 import { addStoreCommands } from './store-commands';

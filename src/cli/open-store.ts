@@ -8,7 +8,7 @@ import { DEFAULT_FOLDER, OWN_FOLDER } from '../services/stores/disk/file-names';
 import type { PageStore } from '../services/stores/page-store';
 import { INDEX_KEYS } from '../services/stores/redis/format';
 import { RedisPageStore } from '../services/stores/redis/redis-page-store';
-import { CommandError, reasonOf } from './command-error';
+import { CommandError, reasonOf } from './errors/command-error';
 
 export interface StoreOptions {
   readonly dir?: string;

@@ -5,7 +5,7 @@ import type { ListedPage } from '../services/pages/observing/reports';
 import { isFresh, type PageInfo } from '../services/stores/page';
 import type { PageStore } from '../services/stores/page-store';
 import { addText, parseCount } from './arguments';
-import { CommandError, reasonOf } from './command-error';
+import { CommandError, reasonOf } from './errors/command-error';
 import { type StoreOptions, usingStore, withStoreOptions } from './open-store';
 import {
   countOf,

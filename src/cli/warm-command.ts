@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { WarmResult } from '../services/pages/observing/reports';
 import { addHeader, addText, parseCount, parseDuration, parseOrigin } from './arguments';
-import { CommandError } from './command-error';
+import { CommandError } from './errors/command-error';
 import { printJson, printLine, printNote } from './output';
 import { ProgressBar } from './warm/progress-bar';
 import { nameOfFile, readTextFile } from './warm/read-text';

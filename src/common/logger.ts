@@ -1,6 +1,5 @@
 import createDebug from 'debug';
 import { Container } from 'typedi';
-import { afterContainerReset } from './container-reset';
 import { tokenOf } from './token';
 
 /**
@@ -19,7 +18,6 @@ export function provideLogger(): void {
     Container.set({ id: tokenOf(Logger), factory: () => console });
 }
 provideLogger();
-afterContainerReset(provideLogger);
 
 export function currentLogger(): Logger {
   provideLogger();

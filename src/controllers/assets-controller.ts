@@ -3,7 +3,7 @@ import type { Context } from 'koa';
 import { Controller, Ctx, Get, UseBefore } from 'routing-controllers';
 import { Service } from 'typedi';
 import { Entity, EntityExists, Results, type ActionResult } from '../index';
-import { Assets, type Asset } from '../sample/assets';
+import { Assets, type Asset } from '../sample/site/assets';
 
 @Service()
 @Controller('/assets')

@@ -9,7 +9,7 @@ import {
   UseFilter,
   type ActionResult,
 } from '../index';
-import { MOST_OF_ONE, MOST_PRODUCTS, readBasket, saveBasket } from '../sample/basket';
+import { MOST_OF_ONE, MOST_PRODUCTS, readBasket, saveBasket } from '../sample/site/basket';
 import type { Product } from '../sample/entities/product';
 import { RequireSameOrigin } from '../sample/filters/require-same-origin';
 import { ProductRepository } from '../sample/repositories/product-repository';

@@ -1,10 +1,10 @@
 import type { Context } from 'koa';
 import { ContentType, Controller, Ctx, Get, Render, UseBefore } from 'routing-controllers';
 import { Service } from 'typedi';
-import { PublicPage } from '../sample/page-kinds';
+import { PublicPage } from '../sample/site/page-kinds';
 import { NewsRepository } from '../sample/repositories/news-repository';
 import { ProductRepository } from '../sample/repositories/product-repository';
-import { SiteMap } from '../sample/site-map';
+import { SiteMap } from '../sample/site/site-map';
 
 @Service()
 @Controller()

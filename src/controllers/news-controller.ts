@@ -3,7 +3,7 @@ import { Service } from 'typedi';
 import { Entity, EntityExists, StaticPage } from '../index';
 import type { Article } from '../sample/entities/article';
 import { CurrentPage, Paged, type Page } from '../sample/filters/paged';
-import { PublicPage } from '../sample/page-kinds';
+import { PublicPage } from '../sample/site/page-kinds';
 import { NewsRepository } from '../sample/repositories/news-repository';
 
 @Service()

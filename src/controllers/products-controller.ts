@@ -3,7 +3,7 @@ import { Service } from 'typedi';
 import { Area, Entity, EntityExists, StaticPage } from '../index';
 import type { Product } from '../sample/entities/product';
 import { CurrentPage, Paged, type Page } from '../sample/filters/paged';
-import { PublicPage } from '../sample/page-kinds';
+import { PublicPage } from '../sample/site/page-kinds';
 import { ProductRepository } from '../sample/repositories/product-repository';
 
 @Service()

@@ -15,7 +15,7 @@ import {
 } from './input/check';
 import { claimEntityParams, entitiesOf, keepEntity, pick } from './input/entity-param';
 import { checkMiddleware, runCheck, stagingOf } from './input/mount-check';
-import { trackReads } from './routes/track-reads';
+import { trackReads } from './track-reads';
 
 interface Repository {
   /** Gives `undefined` or `null` if there is no such entity. May be async. */

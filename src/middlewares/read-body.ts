@@ -1,5 +1,7 @@
 import type { Context, Middleware, Next } from 'koa';
 import { checkOptions, rules } from '../common/options';
+import { routingOf } from '../internals/router/layers';
+import { stopBeforeRoute } from '../internals/routing-controllers/route-layout';
 import { deferBodyError } from '../pipeline/binding/body-error';
 import { sendProblem } from '../pipeline/results/problem';
 import { isPipelineRoute } from '../pipeline/staged-middleware';
@@ -78,11 +80,10 @@ async function refuse(ctx: Context, next: Next, error: BadInput): Promise<void> 
   deferBodyError(ctx, error);
   if (isPipelineRoute(route)) return void (await next());
 
-  // The app's own middleware has to run, since it may identify the user. With this flag
-  // routing-controllers takes the request as handled, and stops in front of the route.
-  Object.assign(ctx.request, { routingControllersStarted: true });
+  // The app's own middleware has to run, since it may identify the user. The action must not.
+  if (!stopBeforeRoute(ctx)) return answer();
   ctx.status = error.status;
   await next();
-  if (ctx.matched !== undefined) await insteadOfAction(ctx, route, answer);
+  if (routingOf(ctx)) await insteadOfAction(ctx, route, answer);
   else if (ctx.body === undefined && ctx.status === error.status) await answer();
 }

@@ -1,6 +1,6 @@
 import type Koa from 'koa';
 import type { ActionMetadata } from 'routing-controllers';
-import type { InputOptions } from './binding/input-options';
+import type { InputOptions } from '../internals/routing-controllers/input-options';
 import type { ActionDescriptor, Filter } from './filter';
 
 /** What `useMvcServer` knows of a route when it builds the route's pipeline. */

@@ -4,7 +4,7 @@ import { dashboard } from '../dashboard';
 import type { PageCache } from '../index';
 import { explainOutage } from './filters/explain-outage';
 import { readSession, sendsToken } from './security/session';
-import { SiteMap } from './site-map';
+import { SiteMap } from './site/site-map';
 
 /** The library's dashboard, as the front page of the admin area. */
 export function adminDashboard(pages: PageCache): Middleware {

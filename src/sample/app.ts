@@ -7,13 +7,13 @@ import { Container } from 'typedi';
 import { controllers } from '../controllers';
 import { readBody, useMvcServer, type PageCache } from '../index';
 import { adminDashboard } from './admin-dashboard';
-import { Assets } from './assets';
-import { basketCount } from './basket';
+import { Assets } from './site/assets';
+import { basketCount } from './site/basket';
 import type { Article } from './entities/article';
 import { adminHeaders, notFound } from './every-request';
 import { ExplainOutage } from './filters/explain-outage';
 import { format } from './format';
-import type { Settings } from './settings';
+import type { Settings } from './config/settings';
 
 export function createApp(settings: Settings, pages: PageCache, databaseSecret: string): Koa {
   const app = new Koa({

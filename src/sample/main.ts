@@ -5,13 +5,13 @@ import { Logger } from '../index';
 import { createApp } from './app';
 import { connectRedis } from './connect-redis';
 import { Database } from './database/database';
-import { openDatabase } from './database/open-database';
+import { openDatabase } from './open-database';
 import { followDatabase } from './follow-database';
 import { logger } from './logger';
 import { openPages } from './open-pages';
 import { pageVersion } from './page-version';
 import { close, listen } from './server';
-import { Settings } from './settings';
+import { Settings } from './config/settings';
 
 async function main(): Promise<void> {
   const settings = new Settings(process.env);

@@ -9,7 +9,7 @@ import {
   type PagePublisher,
 } from '../index';
 import { RedisPageStore } from '../redis';
-import type { Settings } from './settings';
+import type { Settings } from './config/settings';
 
 interface Surroundings {
   version: string;

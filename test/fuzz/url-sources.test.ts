@@ -1,7 +1,7 @@
 import zlib from 'node:zlib';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
-import { CommandError } from '../../src/cli/command-error';
+import { CommandError } from '../../src/cli/errors/command-error';
 import { linksOf, parseSitemap } from '../../src/cli/warm/markup';
 import { toText } from '../../src/cli/warm/read-text';
 import { parseUrlList } from '../../src/cli/warm/urls';

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import http from 'node:http';
 import path from 'node:path';
 import { pageVersion } from '../../src/sample/page-version';
-import { Settings } from '../../src/sample/settings';
+import { Settings } from '../../src/sample/config/settings';
 import { tempDir } from '../helpers/cleanup';
 import { launchSample, startSample } from '../helpers/sample';
 import { eventually } from '../helpers/timing';

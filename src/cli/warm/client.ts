@@ -1,4 +1,4 @@
-import { reasonOf } from '../command-error';
+import { reasonOf } from '../errors/command-error';
 import { resolveUrl } from './urls';
 
 export interface ClientOptions {

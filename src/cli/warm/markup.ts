@@ -1,5 +1,5 @@
 import { Parser } from 'htmlparser2';
-import { CommandError } from '../command-error';
+import { CommandError } from '../errors/command-error';
 import { resolveUrl } from './urls';
 
 /** The protocol's extensions go six deep. The parser's time grows with the square of the depth. */

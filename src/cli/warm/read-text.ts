@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import zlib from 'node:zlib';
 import { decode, detectCharset, type Encoded } from '../../middlewares/input/charset';
-import { CommandError, reasonOf } from '../command-error';
+import { CommandError, reasonOf } from '../errors/command-error';
 
 /** The sitemap protocol's limit, which serves for lists and pages too. */
 const MAX_BYTES = 50 * 1024 * 1024;

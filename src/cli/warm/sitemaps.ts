@@ -1,4 +1,4 @@
-import { CommandError } from '../command-error';
+import { CommandError } from '../errors/command-error';
 import { charsetOf, type ClientOptions, failureOf, get, redirectOf } from './client';
 import { parseSitemap } from './markup';
 import { nameOfFile, readAll, readTextFile, toText } from './read-text';

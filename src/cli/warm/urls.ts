@@ -1,4 +1,4 @@
-import { CommandError } from '../command-error';
+import { CommandError } from '../errors/command-error';
 
 /** The URL without its fragment, or undefined unless it is plain HTTP or HTTPS. */
 export function resolveUrl(text: string, base?: string | URL): URL | undefined {

@@ -14,7 +14,7 @@ import { ThrottleSignIn } from '../../sample/filters/throttle-sign-in';
 import { sameSecret } from '../../sample/security/same-secret';
 import { endSession, startSession } from '../../sample/security/session';
 import { SignInInput } from '../../sample/security/sign-in-input';
-import { Settings } from '../../sample/settings';
+import { Settings } from '../../sample/config/settings';
 
 @Service()
 @Area('admin')

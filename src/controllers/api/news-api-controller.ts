@@ -29,7 +29,7 @@ import { ArticleInput, type Article } from '../../sample/entities/article';
 import { PageLinks } from '../../sample/filters/page-links';
 import { CurrentPage, Paged, type Page } from '../../sample/filters/paged';
 import { RequireToken } from '../../sample/filters/require-token';
-import { ApiPage, statuses } from '../../sample/page-kinds';
+import { ApiPage, statuses } from '../../sample/site/page-kinds';
 import { NewsRepository } from '../../sample/repositories/news-repository';
 
 const ArticleExists = EntityExists.with({ repository: NewsRepository, parse: Number });

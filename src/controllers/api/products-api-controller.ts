@@ -28,7 +28,7 @@ import { ProductInput, type Product } from '../../sample/entities/product';
 import { PageLinks } from '../../sample/filters/page-links';
 import { CurrentPage, Paged, type Page } from '../../sample/filters/paged';
 import { RequireToken } from '../../sample/filters/require-token';
-import { ApiPage } from '../../sample/page-kinds';
+import { ApiPage } from '../../sample/site/page-kinds';
 import { ProductRepository } from '../../sample/repositories/product-repository';
 
 const ProductExists = EntityExists.with({ repository: ProductRepository, parse: Number });

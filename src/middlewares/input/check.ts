@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import { getMetadataArgsStorage } from 'routing-controllers';
 import type { Token } from 'typedi';
-import type { InputOptions } from '../../pipeline/binding/input-options';
+import type { InputOptions } from '../../internals/routing-controllers/input-options';
 import type { Problem } from '../../pipeline/results/problem';
 import { stagedUseOf } from '../../pipeline/staged-middleware';
 

@@ -1,21 +1,12 @@
 import type { Context } from 'koa';
-import type { Layer } from '../routes/declared-actions';
+import { type Layer, layerAhead, routingOf } from '../../internals/router/layers';
 import { identifyAction, isForAction } from '../routes/identify-action';
-import { mountedOn } from '../routes/mounted-actions';
-
-/** The part of @koa/router that is read here. */
-interface Router {
-  match(path: string, method: string): { pathAndMethod: readonly Layer[] };
-}
 
 type Answer = () => Promise<void>;
 
 /** The controller route that the app's routers are going to choose, asked before they have run. */
 export function routeAhead(ctx: Context): Layer | undefined {
-  const layer = ctx.app.middleware
-    .flatMap((each) => (each as { router?: Router }).router?.match?.(ctx.path, ctx.method) ?? [])
-    .flatMap((match) => match.pathAndMethod)
-    .find(({ methods }) => methods.length > 0);
+  const layer = layerAhead(ctx);
   return layer && isForAction(layer) ? layer : undefined;
 }
 
@@ -31,10 +22,8 @@ export async function afterAuthorization(ctx: Context, answer: Answer): Promise<
 /** Runs all that stands in front of the action, and then `answer` in the action's place. */
 export async function insteadOfAction(ctx: Context, layer: Layer, answer: Answer): Promise<void> {
   // If the request was rewritten on its way, the router has chosen another route.
-  const isChosen = (ctx.matched as Layer[]).includes(layer);
-  const action = isChosen ? identifyAction(ctx) : undefined;
-  const { stack } = mountedOn(layer) ?? layer;
-  const before = stack.slice(1, 1 + (action?.before.length ?? 0));
+  const isChosen = routingOf(ctx)?.matched.includes(layer);
+  const before = (isChosen && identifyAction(ctx)?.runBefore) || [];
   const run = async (at: number): Promise<void> => {
     const middleware = before[at];
     await (middleware ? middleware(ctx, () => run(at + 1)) : afterAuthorization(ctx, answer));

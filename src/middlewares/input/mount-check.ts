@@ -9,9 +9,12 @@ import {
   stagedUseOf,
   type Staging,
 } from '../../pipeline/staged-middleware';
-import { type DeclaredAction, isUpload } from '../routes/declared-actions';
+import {
+  type DeclaredAction,
+  isUpload,
+} from '../../internals/routing-controllers/declared-actions';
 import { identifyAction } from '../routes/identify-action';
-import { afterUploads } from '../routes/mounted-actions';
+import { afterUploads } from '../../internals/routing-controllers/mounted-actions';
 import type { Check, CheckedAction, Refusal, Step } from './check';
 import { afterAuthorization } from './koa-route';
 

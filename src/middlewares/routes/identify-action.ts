@@ -1,23 +1,26 @@
 import type { Context, Middleware } from 'koa';
-import type { InputOptions } from '../../pipeline/binding/input-options';
-import { isPipelineRoute } from '../../pipeline/staged-middleware';
-import { type DeclaredAction, type Layer, stackOf } from './declared-actions';
-import { inferAction } from './infer-action';
-import { mountedOn } from './mounted-actions';
+import type { InputOptions } from '../../internals/routing-controllers/input-options';
+import type { DeclaredAction } from '../../internals/routing-controllers/declared-actions';
+import { inferAction } from '../../internals/routing-controllers/infer-action';
+import { mountedOn } from '../../internals/routing-controllers/mounted-actions';
+import { supplyReadyMadeClasses } from '../../internals/routing-controllers/ready-made-classes';
+import {
+  frontOf,
+  hasRouteGuard,
+  isLayoutKnown,
+  stackOf,
+} from '../../internals/routing-controllers/route-layout';
+import { type Layer, type Router, routingOf } from '../../internals/router/layers';
+import { areaOf } from '../../pipeline/attaching/area';
+import { isPipelineRoute, stagedUseOf } from '../../pipeline/staged-middleware';
 
-/** The parts of @koa/router that are read here. */
-interface Router {
-  readonly stack: readonly Layer[];
-  /** It runs only one of the layers that match. */
-  readonly exclusive?: boolean;
-}
-export interface Routed {
-  readonly router?: Router;
-  readonly matched?: readonly Layer[];
-  readonly _matchedRoute?: string | RegExp;
-}
+const isReadyMade = (middleware: object): boolean => stagedUseOf(middleware) !== undefined;
+supplyReadyMadeClasses(isReadyMade);
 
 export interface IdentifiedAction extends DeclaredAction {
+  readonly area: string | undefined;
+  /** The middlewares that routing-controllers made of `before`. */
+  readonly runBefore: readonly Middleware[];
   /** The middleware that routing-controllers made of `@Authorized`. */
   readonly authorize: Middleware | undefined;
   /** The server's options. Undefined if its mounting was not seen. */
@@ -41,13 +44,15 @@ const UNDECLARED = {};
  * for as long as the route stays as it is, or `undefined` if there is any doubt.
  */
 export function identifyAction(ctx: Context): IdentifiedAction | undefined {
-  const { router, matched = [], _matchedRoute: path } = ctx as Routed;
+  const routing = routingOf(ctx);
+  if (!routing) return undefined;
+  const { router, matched, path } = routing;
   for (const layer of matched) {
     if (layer.path !== path || !layer.methods.includes(ctx.method)) continue;
     const known = findings.get(layer);
     if (known?.router === router && known?.length === layer.stack.length) return known.action;
     // An earlier router may have matched the same path and passed the request on.
-    if (!router?.stack.includes(layer)) continue;
+    if (!router.stack.includes(layer)) continue;
     const action = actionOf(layer, router);
     findings.set(layer, { action, router, length: layer.stack.length });
     return action;
@@ -55,23 +60,22 @@ export function identifyAction(ctx: Context): IdentifiedAction | undefined {
   return undefined;
 }
 
-/** A second copy of routing-controllers is known only by the name of its guard. */
+/** Whether a layer is a controller's route, under either mount. */
 export function isForAction(layer: Layer): boolean {
-  return (
-    isPipelineRoute(layer) || Boolean(mountedOn(layer)) || layer.stack[0]?.name === 'routeGuard'
-  );
+  return isPipelineRoute(layer) || Boolean(mountedOn(layer)) || hasRouteGuard(layer);
 }
 
 function actionOf(layer: Layer, router: Router): IdentifiedAction | undefined {
-  if (isPipelineRoute(layer)) return undefined;
+  if (isPipelineRoute(layer) || !isLayoutKnown()) return undefined;
   const mounted = mountedOn(layer);
-  const action = mounted?.action ?? inferAction(layer, router.stack);
+  const action = mounted?.action ?? inferAction(layer, router.stack, { isReadyMade, areaOf });
   const { stack } = mounted ?? layer;
   if (!action || stackOf(action).length !== stack.length) return undefined;
   return {
     ...action,
     after: layer.stack.length === stack.length ? action.after : [...action.after, UNDECLARED],
-    authorize: action.authorized ? stack[1 + action.before.length] : undefined,
+    area: areaOf(action.controller),
+    ...frontOf(action, stack),
     inputOptions: mounted?.inputOptions,
   };
 }

@@ -1,7 +1,7 @@
 import type { Context, Middleware } from 'koa';
 import { stagedUseOf } from '../../pipeline/staged-middleware';
-import type { Layer } from './declared-actions';
-import { isForAction, type Routed } from './identify-action';
+import { type Layer, routingOf } from '../../internals/router/layers';
+import { isForAction } from './identify-action';
 
 /** A route that was given to @koa/router directly, as one request goes through it. */
 export interface PlainRoute {
@@ -20,15 +20,17 @@ const known = new WeakMap<object, WeakMap<Layer, PlainRoute[]>>();
  * object. `undefined` if there is any doubt.
  */
 export function plainRouteOf(ctx: Context, self: object): PlainRoute | undefined {
-  const { router, matched = [], _matchedRoute: path } = ctx as Routed;
+  const routing = routingOf(ctx);
+  if (!routing) return undefined;
+  const { router, matched, path } = routing;
   const running = matched.filter(({ methods }) => !methods.length || methods.includes(ctx.method));
-  const own = running.filter((layer) => router?.stack.includes(layer));
+  const own = running.filter((layer) => router.stack.includes(layer));
   const at = own.findIndex((it) => it.path === path && it.stack.includes(self as Middleware));
   const end = own.findIndex((layer, index) => index >= at && hasHandler(layer));
   const layer = own[end];
   if (at < 0 || !layer || isForAction(layer)) return undefined;
 
-  const stack = own.slice(router?.exclusive ? end : 0, end + 1).flatMap((it) => it.stack);
+  const stack = own.slice(router.exclusive ? end : 0, end + 1).flatMap((it) => it.stack);
   const followsRouter = running.length > own.length;
   const routes = routesOf(ctx.app, layer);
   let route = routes.find((it) => it.followsRouter === followsRouter && same(it.stack, stack));
@@ -50,17 +52,4 @@ function routesOf(app: object, layer: Layer): PlainRoute[] {
 
 function same(a: readonly object[], b: readonly object[]): boolean {
   return a.length === b.length && a.every((entry, index) => entry === b[index]);
-}
-
-/**
- * Whether a route's last function has the means to call `next`. It may then be a guard for whatever
- * answers further on. Many handlers name `next` out of habit, so its only mention does not count.
- */
-export function mayPassOn(handler: Middleware): boolean {
-  const source = Function.prototype.toString.call(handler);
-  const signature = /^.*?(\)|=>)/s.exec(source)?.[0] ?? '';
-  if (handler.length === 1) return /\.\.\.|,.*=/s.test(signature);
-  const next = /\(\s*[\w$]+\s*,\s*([\w$]+)\s*,?\s*\)$/.exec(signature)?.[1];
-  const words = source.split(/[^\w$]+/);
-  return !next || words.includes('arguments') || words.indexOf(next) !== words.lastIndexOf(next);
 }

@@ -1,5 +1,6 @@
 import type { Context } from 'koa';
 import { getMetadataArgsStorage } from 'routing-controllers';
+import { mayPassOn } from '../../internals/router/handler-source';
 import {
   stagedUseOf,
   type StagedRoute,
@@ -10,7 +11,7 @@ import type { StaticPageOptions } from '../../services/pages/settings/options';
 import type { Obstacle, RouteFacts } from '../../services/pages/settings/page-route';
 import { identifyAction, type IdentifiedAction } from './identify-action';
 import { OBSTACLES } from './obstacles';
-import { mayPassOn, type PlainRoute, plainRouteOf } from './plain-route';
+import { type PlainRoute, plainRouteOf } from './plain-route';
 
 type Params = readonly { readonly type: string; readonly required?: boolean }[];
 

@@ -1,5 +1,5 @@
 import { checkOptions, rules } from '../../common/options';
-import { withBaseClasses } from '../injection/base-classes';
+import { withBaseClasses } from '../../common/base-classes';
 
 const areas = new WeakMap<object, string>();
 

@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { badOption, checkOptions, type Rule } from '../../common/options';
 import type { Filter } from '../filter';
 import type { Class } from '../injection/construct';
-import { withBaseClasses } from '../injection/base-classes';
+import { withBaseClasses } from '../../common/base-classes';
 import { guardOtherMounts } from './mount-guard';
 
 /** Goes on a controller or on an action. */

@@ -1,9 +1,10 @@
 import { type Constructable, Container } from 'typedi';
 import { StillpageError } from '../../common/errors';
+import { registrationOf } from '../../internals/typedi/registrations';
 import { type Attachment, orderRule } from './decorators';
 import type { Filter } from '../filter';
-import { nameOf, planned, type PlannedFilter } from './filter-plan';
-import { type Class, recipeOf, registrationOf } from '../injection/construct';
+import { nameOf, planned, type PlannedFilter } from '../running/filter-plan';
+import { type Class, recipeOf } from '../injection/construct';
 import { Lifetimes } from '../injection/lifetimes';
 import { RequestScope } from '../injection/request-scope';
 import { stagedUseOf } from '../staged-middleware';

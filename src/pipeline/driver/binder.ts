@@ -4,7 +4,7 @@ import { ActionArguments } from '../binding/action-arguments';
 import { validationMessages } from '../results/errors';
 import { andThen, type MaybePromise } from '../../common/maybe-async';
 import type { Invocation } from '../running/invocation';
-import type { Executor } from './executor';
+import type { Executor } from '../../internals/routing-controllers/executor';
 import type { Driver } from './driver';
 
 /** Binds one action's parameters. Invalid input goes to the model state; other errors are thrown. */

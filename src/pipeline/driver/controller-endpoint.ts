@@ -1,13 +1,13 @@
 import { type Action, type ActionMetadata } from 'routing-controllers';
 import type { ActionArguments } from '../binding/action-arguments';
 import { andThen, type MaybePromise } from '../../common/maybe-async';
-import { executeResult, isModel, type Output, sendFormatted } from '../results/execute-result';
+import { executeResult, isModel, type Output, sendFormatted } from '../running/execute-result';
 import type { ActionDescriptor } from '../filter';
 import type { Endpoint, Invocation } from '../running/invocation';
 import { ActionResult, toResult } from '../results/results';
 import { Binder } from './binder';
 import { controllerSource } from './controller-source';
-import type { Executor } from './executor';
+import type { Executor } from '../../internals/routing-controllers/executor';
 import type { Driver } from './driver';
 import { actionOf } from './request-action';
 

@@ -8,40 +8,45 @@ import {
 import { statusOf } from '../../common/http-status';
 import { andThen } from '../../common/maybe-async';
 import { areaOf } from '../attaching/area';
-import { inputOptionsOf } from '../binding/input-options';
+import { inputOptionsOf } from '../../internals/routing-controllers/input-options';
 import { blankError, headersOf, isExposed, logError, problemOf } from '../results/errors';
-import { render } from '../results/execute-result';
+import { render } from '../running/execute-result';
 import type { ActionDescriptor, Filter } from '../filter';
-import { planned } from '../attaching/filter-plan';
+import { planned } from '../running/filter-plan';
 import { authorized } from '../filters/authorized';
 import { autoValidate } from '../filters/auto-validate';
 import { listFormats } from '../results/formats';
 import { Invocation } from '../running/invocation';
-import type { MvcOptions } from '../options';
+import type { MvcOptions } from './options';
 import { type Renderer, sendProblem } from '../results/problem';
 import { resolveFilter, toAttachment } from '../attaching/resolve-filter';
-import { routeFilters, type Server } from '../attaching/route-filters';
-import { markPipelineRoute } from '../staged-middleware';
+import { routeFilters, type Server } from './route-filters';
+import { isPipelineRoute, markPipelineRoute } from '../staged-middleware';
 import { deferringErrors } from './body-parser';
 import { ControllerEndpoint } from './controller-endpoint';
 import type { Driver } from './driver';
-import { Executor } from './executor';
-import { withInherited } from './inherit';
+import { Executor } from '../../internals/routing-controllers/executor';
+import { withInherited } from '../../internals/routing-controllers/inherit';
 import { actionOf } from './request-action';
-import { indexRoutes, type Router } from './route-index';
+import {
+  addRoute,
+  initialize,
+  routesOf,
+  sendView,
+  uploadReader,
+} from '../../internals/routing-controllers/koa-driver';
+import { unsupported } from '../../internals/routing-controllers/unsupported';
+import { hasRouteFor } from '../../internals/router/layers';
+import { indexRoutes } from '../../internals/router/route-index';
 import { serve } from './serve';
-
-/** The little that is used of @koa/multer, which KoaDriver leaves untyped. */
-type Multer = (options: unknown) => Record<'single' | 'array', (field: string) => Koa.Middleware>;
 
 /** These describe the body that an error replaces, such as a failed view or a compressed page. */
 const BODY_HEADERS = ['Content-Type', 'Content-Encoding', 'ETag', 'Last-Modified'];
 
 /** routing-controllers' Koa driver, with the pipeline where it would run the action. */
 export class MvcDriver extends KoaDriver implements Driver {
-  declare router: Router;
   readonly #options: MvcOptions;
-  #server!: Server;
+  #server: Server | undefined;
 
   constructor(app: Koa, options: MvcOptions) {
     super(app);
@@ -63,16 +68,11 @@ export class MvcDriver extends KoaDriver implements Driver {
       inputOptions: inputOptionsOf(this),
     };
 
-    super.initialize();
-    // Counted from the end, since a tracer may mount its own middleware on the first `app.use`.
-    const parserAt = app.middleware.length - (this.cors ? 2 : 1);
-    app.middleware[parserAt] = deferringErrors(
-      app.middleware[parserAt] as Koa.Middleware,
-      (ctx) => this.router.match(ctx.path, ctx.method).route,
-    );
+    initialize(this, (parser) => deferringErrors(parser, (ctx) => hasRouteFor(this.router, ctx)));
   }
 
   override registerAction(found: ActionMetadata, execute: (action: Action) => unknown): void {
+    if (!this.#server) throw unsupported('the global filters would be skipped');
     const metadata = withInherited(found, this.#options);
     const action = describe(metadata);
     const authorizer = metadata.isAuthorizedUsed ? this.#authorizer(metadata, action) : undefined;
@@ -88,12 +88,15 @@ export class MvcDriver extends KoaDriver implements Driver {
       this.handleError(error, metadata, actionOf(ctx));
 
     // Authorization and uploads are the pipeline's; KoaDriver keeps the path and plain middlewares.
-    const { type, fullRoute } = metadata;
-    const route = { type, fullRoute, uses: plainUses, controllerMetadata: { uses: [] } };
-    super.registerAction(route as unknown as ActionMetadata, ({ context, next }) =>
+    const layer = addRoute(this, metadata, plainUses, ({ context, next }) =>
       serve(new Invocation(context as Koa.Context, endpoint, plan), next as Koa.Next, host),
     );
-    markPipelineRoute(this.router.stack.at(-1) as object);
+    markPipelineRoute(layer);
+  }
+
+  /** Throws if routing-controllers has mounted an action without calling `registerAction`. */
+  checkRoutes(): void {
+    if (!routesOf(this).every(isPipelineRoute)) throw unsupported('filters would be skipped');
   }
 
   override registerRoutes(): void {
@@ -108,16 +111,10 @@ export class MvcDriver extends KoaDriver implements Driver {
 
   send(value: unknown, metadata: ActionMetadata, action: Action): unknown {
     if (!metadata.renderedTemplate) return super.handleSuccess(value, metadata, action);
-    // For each view, routing-controllers 0.10 adds a middleware to the app, which would answer all
-    // later requests with this one's model. It is run here, once.
-    let addition: ((ctx: Renderer) => unknown) | undefined;
-    const koa = { use: (middleware: typeof addition) => (addition = middleware) };
-    const driver = Object.create(this, { koa: { value: koa } }) as this;
-    const sent: unknown = super.handleSuccess.call(driver, value, metadata, action);
+    const { sent, renderer } = sendView(this, value, metadata, action);
     const ctx = action.context as Koa.Context;
-    return andThen(sent, () =>
-      addition?.({ render: async (view, model) => render(ctx, view, model) }),
-    );
+    const views: Renderer = { render: async (view, model) => render(ctx, view, model) };
+    return andThen(sent, () => renderer?.(views));
   }
 
   toPlain(value: unknown, metadata: ActionMetadata, action: Action): unknown {
@@ -146,9 +143,8 @@ export class MvcDriver extends KoaDriver implements Driver {
     ctx.status = status;
   }
 
-  uploadReader({ type, name, extraOptions }: ParamMetadata): Koa.Middleware {
-    const multer = (this as unknown as { loadMulter(): Multer }).loadMulter();
-    return multer(extraOptions)[type === 'file' ? 'single' : 'array'](name);
+  uploadReader(param: ParamMetadata): Koa.Middleware {
+    return uploadReader(this, param);
   }
 
   /** What `errorOverridingMap` says of an error is meant for the client, so the name is kept for it. */

@@ -1,12 +1,7 @@
-import {
-  Container,
-  type ContainerInstance,
-  type Handler,
-  type ServiceIdentifier,
-  type ServiceMetadata,
-} from 'typedi';
+import type { ContainerInstance, Handler, ServiceIdentifier } from 'typedi';
 import { badOption } from '../../common/options';
-import { withBaseClasses } from './base-classes';
+import { withBaseClasses } from '../../common/base-classes';
+import { injections } from '../../internals/typedi/registrations';
 
 export type Class<T = object> = new (...args: never[]) => T;
 
@@ -29,11 +24,11 @@ export function recipeOf(type: Class): Recipe {
   const types = (Reflect.getMetadata('design:paramtypes', type) ??
     Array.from({ length: Math.max(type.length, owner.length) })) as ServiceIdentifier[];
   const parameters = types.map((id, index): Resolve | undefined => {
-    const injected = Container.handlers.find((it) => it.object === owner && it.index === index);
+    const injected = injections().find((it) => it.object === owner && it.index === index);
     if (injected) return injected.value;
     return NOT_SERVICES.includes(id) ? undefined : (container) => container.get(id);
   });
-  const properties = Container.handlers
+  const properties = injections()
     .filter((handler) => injectsPropertyOf(type, handler))
     .map(({ propertyName = '', value }) => [propertyName, value] as const);
   return { type, parameters, properties };
@@ -55,7 +50,7 @@ function constructorOwnerOf(type: Class): Class {
   const owner = withBaseClasses(type).find(
     (it) =>
       Reflect.hasOwnMetadata('design:paramtypes', it) ||
-      Container.handlers.some(({ object, index }) => object === it && index !== undefined),
+      injections().some(({ object, index }) => object === it && index !== undefined),
   );
   return (owner as Class | undefined) ?? type;
 }
@@ -96,12 +91,4 @@ export function dependenciesOf({ parameters, properties }: Recipe, given = 0): S
     }
   }
   return ids;
-}
-
-/** typedi has no public way to ask for a service's lifetime. */
-export function registrationOf(id: ServiceIdentifier): ServiceMetadata | undefined {
-  const container = Container.of() as unknown as {
-    findService(id: ServiceIdentifier): ServiceMetadata | undefined;
-  };
-  return container.findService(id);
 }

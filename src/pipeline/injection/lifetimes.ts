@@ -1,5 +1,6 @@
 import type { ServiceIdentifier } from 'typedi';
-import { type Class, dependenciesOf, recipeOf, registrationOf } from './construct';
+import { registrationOf } from '../../internals/typedi/registrations';
+import { type Class, dependenciesOf, recipeOf } from './construct';
 import { isRequestScoped } from './request-scope';
 
 /**

@@ -1,14 +1,8 @@
 import { Container, ContainerInstance, type ServiceIdentifier } from 'typedi';
 import { StillpageError } from '../../common/errors';
 import { currentLogger } from '../../common/logger';
-import {
-  checkedRecipeOf,
-  type Class,
-  construct,
-  injectProperties,
-  type Recipe,
-  registrationOf,
-} from './construct';
+import { registrationOf } from '../../internals/typedi/registrations';
+import { checkedRecipeOf, type Class, construct, injectProperties, type Recipe } from './construct';
 
 const scopedClasses = new WeakSet<object>();
 

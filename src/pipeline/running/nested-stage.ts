@@ -2,7 +2,7 @@ import { StillpageError } from '../../common/errors';
 import type { Context } from './contexts';
 import { andThen, attempt, type MaybePromise, ignore } from '../../common/maybe-async';
 import type { Filter, Next } from '../filter';
-import { nameOf } from '../attaching/filter-plan';
+import { nameOf } from './filter-plan';
 import type { FilterSource, Invocation } from './invocation';
 
 type Hook<C> = (this: Filter, c: C) => unknown;

@@ -3,7 +3,7 @@ import { StillpageError } from '../../common/errors';
 import { bodyErrorOf } from '../binding/body-error';
 import { ActionContext, Context } from './contexts';
 import { andThen, attempt, type MaybePromise } from '../../common/maybe-async';
-import { hasActionHooks, hasResultHooks, nameOf } from '../attaching/filter-plan';
+import { hasActionHooks, hasResultHooks, nameOf } from './filter-plan';
 import type { FilterSource, Invocation } from './invocation';
 import { runNested, type Stage } from './nested-stage';
 import { ActionResult, EMPTY_RESULT, Results, toResult } from '../results/results';

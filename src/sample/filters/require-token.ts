@@ -2,7 +2,7 @@ import { Service } from 'typedi';
 import { Results, type AuthorizationContext, type AuthorizationFilter } from '../../index';
 import { GuessLimit } from '../security/guess-limit';
 import { sameSecret } from '../security/same-secret';
-import { Settings } from '../settings';
+import { Settings } from '../config/settings';
 
 /** An authorization filter: lets in `Authorization: Bearer <ADMIN_TOKEN>`. */
 @Service()

@@ -1,25 +1,36 @@
 import { ActionMetadata, getMetadataArgsStorage } from 'routing-controllers';
-import { stagedUseOf } from '../../pipeline/staged-middleware';
-import { declaredActions, type DeclaredAction, type Layer, stackOf } from './declared-actions';
+import type { Layer } from '../router/layers';
+import { declaredActions, type DeclaredAction } from './declared-actions';
+import { stackOf } from './route-layout';
+
+/** What this library's own decorators and middlewares add to the declarations. */
+export interface OwnDeclarations {
+  readonly isReadyMade: (middleware: object) => boolean;
+  readonly areaOf: (controller: object) => string | undefined;
+}
 
 /**
  * For a layer whose mounting was not seen, since a second copy of routing-controllers made it, as
  * after `npm link`: the action whose controller's declarations would have produced the router's
  * layers, or `undefined` if there is any doubt.
  */
-export function inferAction(layer: Layer, layers: readonly Layer[]): DeclaredAction | undefined {
+export function inferAction(
+  layer: Layer,
+  layers: readonly Layer[],
+  own: OwnDeclarations,
+): DeclaredAction | undefined {
   const position = layers.indexOf(layer);
   const prefixes = possiblePrefixes(layers);
   const candidates = getMetadataArgsStorage().controllers.flatMap((controller) => {
     const actions = declaredActions(controller);
     return actions.filter((_, index) =>
       prefixes.some((prefix) =>
-        actions.every((action, i) => produces(action, prefix, layers[position - index + i])),
+        actions.every((action, i) => produces(action, prefix, layers[position - index + i], own)),
       ),
     );
   });
   const latest = candidates.at(-1);
-  return latest && candidates.every((other) => alike(other, latest)) ? latest : undefined;
+  return latest && candidates.every((other) => alike(other, latest, own)) ? latest : undefined;
 }
 
 /** `routePrefix` is not recorded anywhere, but every route begins with it. */
@@ -36,13 +47,18 @@ function possiblePrefixes(layers: readonly Layer[]): string[] {
   return prefixes;
 }
 
-function produces(action: DeclaredAction, prefix: string, layer: Layer | undefined): boolean {
+function produces(
+  action: DeclaredAction,
+  prefix: string,
+  layer: Layer | undefined,
+  own: OwnDeclarations,
+): boolean {
   if (!layer || (action.verb !== 'ALL' && !layer.methods.includes(action.verb))) return false;
   if (pathOf(action, prefix) !== String(layer.path)) return false;
   const stack = stackOf(action);
   return (
     stack.length === layer.stack.length &&
-    stack.every((entry, i) => becomes(entry, layer.stack[i] as object))
+    stack.every((entry, i) => becomes(entry, layer.stack[i] as object, own))
   );
 }
 
@@ -56,17 +72,17 @@ function pathOf({ route }: DeclaredAction, prefix: string): string | undefined {
 }
 
 /** A function goes to the router as it is, and a class inside a wrapper. */
-function becomes(declared: object | undefined, routed: object): boolean {
+function becomes(declared: object | undefined, routed: object, own: OwnDeclarations): boolean {
   const isClass = (declared as { prototype?: { use?: unknown } } | undefined)?.prototype?.use;
-  return declared && !isClass ? declared === routed : stagedUseOf(routed) === undefined;
+  return declared && !isClass ? declared === routed : !own.isReadyMade(routed);
 }
 
 /** A module that was loaded twice declares the same action twice. */
-function alike(a: DeclaredAction, b: DeclaredAction): boolean {
+function alike(a: DeclaredAction, b: DeclaredAction, own: OwnDeclarations): boolean {
   const traits = (action: DeclaredAction): unknown[] => [
     action.controller.name,
     action.method,
-    action.area,
+    own.areaOf(action.controller),
     action.authorized,
     ...action.before,
     ...action.after,

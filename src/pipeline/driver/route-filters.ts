@@ -1,8 +1,8 @@
 import type Koa from 'koa';
 import type { ActionMetadata, UseMetadata } from 'routing-controllers';
 import { StillpageError } from '../../common/errors';
-import { attachmentsOf } from './decorators';
-import type { InputOptions } from '../binding/input-options';
+import { attachmentsOf } from '../attaching/decorators';
+import type { InputOptions } from '../../internals/routing-controllers/input-options';
 import type { ActionDescriptor, Filter } from '../filter';
 import {
   hasAuthorizationHook,
@@ -11,11 +11,11 @@ import {
   planFilters,
   planned,
   type PlannedFilter,
-} from './filter-plan';
+} from '../running/filter-plan';
 import { FormatFilter } from '../filters/format-filter';
 import type { Format } from '../results/formats';
 import { type FilterPlan, Invocation } from '../running/invocation';
-import { explain, HOOKS, resolveFilter } from './resolve-filter';
+import { explain, HOOKS, resolveFilter } from '../attaching/resolve-filter';
 import { type StagedRoute, stagedUseOf, type Staging } from '../staged-middleware';
 
 /** What all routes of one `useMvcServer` call share. */

@@ -1,9 +1,10 @@
 import type { Context } from 'koa';
-import { stagedUseOf } from '../../pipeline/staged-middleware';
-import { currentPages } from '../../services/pages/configure-pages';
-import { currentScope } from '../../services/pages/purging/scope';
-import { StaticPage } from '../static-page';
-import { identifyAction, type Routed } from './identify-action';
+import { routingOf } from '../internals/router/layers';
+import { stagedUseOf } from '../pipeline/staged-middleware';
+import { currentPages } from '../services/pages/configure-pages';
+import { currentScope } from '../services/pages/purging/scope';
+import { StaticPage } from './static-page';
+import { identifyAction } from './routes/identify-action';
 
 /** Outside the pipeline: makes a read count for a `StaticPage` that comes later on the route. */
 export async function trackReads<T>(ctx: Context, read: () => T | Promise<T>): Promise<T> {
@@ -16,5 +17,5 @@ export async function trackReads<T>(ctx: Context, read: () => T | Promise<T>): P
 }
 
 function middlewaresOf(ctx: Context): readonly object[] {
-  return identifyAction(ctx)?.before ?? (ctx as Routed).matched?.flatMap((it) => it.stack) ?? [];
+  return identifyAction(ctx)?.before ?? routingOf(ctx)?.matched.flatMap((it) => it.stack) ?? [];
 }

@@ -1,6 +1,6 @@
 import type { RoutingControllersOptions } from 'routing-controllers';
-import type { Filter } from './filter';
-import type { Formatter } from './results/formats';
+import type { Filter } from '../filter';
+import type { Formatter } from '../results/formats';
 
 export interface MvcOptions extends RoutingControllersOptions {
   /** Run for every action. A class comes from typedi if registered there, else is built per request. */

@@ -1,5 +1,5 @@
 import type { Filter } from '../filter';
-import type { FilterPlan, FilterSource } from '../running/invocation';
+import type { FilterPlan, FilterSource } from './invocation';
 
 export interface PlannedFilter {
   readonly source: FilterSource;

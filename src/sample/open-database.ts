@@ -3,11 +3,11 @@ import path from 'node:path';
 import createDebug from 'debug';
 import { CamelCasePlugin, PostgresDialect, SqliteDialect, type Dialect } from 'kysely';
 import { Pool, TypeOverrides, types } from 'pg';
-import type { Logger } from '../../index';
-import type { Settings } from '../settings';
-import { Database } from './database';
-import { migrate } from './migrate';
-import { SqliteFile } from './sqlite-file';
+import type { Logger } from '../index';
+import type { Settings } from './config/settings';
+import { Database } from './database/database';
+import { migrate } from './database/migrations/migrate';
+import { SqliteFile } from './database/sqlite-file';
 
 const debug = createDebug('sample:sql');
 const WAIT_MS = 10_000;

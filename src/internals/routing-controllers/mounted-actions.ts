@@ -1,8 +1,8 @@
 import type { Context, Middleware } from 'koa';
 import { type Action, type ActionMetadata, KoaDriver } from 'routing-controllers';
-import { type InputOptions, inputOptionsOf } from '../../pipeline/binding/input-options';
-import { type DeclaredAction, declaredAction, isUpload, type Layer } from './declared-actions';
-import { supplyReadyMadeClasses } from './ready-made-classes';
+import { type InputOptions, inputOptionsOf } from './input-options';
+import { type DeclaredAction, declaredAction, isUpload } from './declared-actions';
+import { type Layer, layersOf } from '../router/layers';
 
 /** What `useKoaServer` put on a router's layer. */
 export interface Mounted {
@@ -35,22 +35,20 @@ function gated(driver: KoaDriver, metadata: ActionMetadata, execute: Execute): E
   };
 }
 
-supplyReadyMadeClasses();
-
 // useKoaServer tells a middleware neither its action nor the server's options, and a tracer
 // replaces each function on a layer with a wrapper. So both are noted as the layer is made.
 // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on each driver.
 const { registerAction } = KoaDriver.prototype;
 KoaDriver.prototype.registerAction = function (this: KoaDriver, metadata, execute: Execute): void {
-  // useMvcServer, of this or any other copy of the library, passes only a path and middlewares.
-  if (!metadata.target) return registerAction.call(this, metadata, execute);
-  const router = this.router as { stack: readonly Layer[] };
-  const position = router.stack.length;
+  // useMvcServer, of this or any other copy of the library, passes a route without a target.
+  const layers = metadata.target && layersOf(this.router);
+  if (!layers) return registerAction.call(this, metadata, execute);
+  const position = layers.length;
   const action = declaredAction(metadata);
   const hasUploads = action.params.some(isUpload);
   registerAction.call(this, metadata, hasUploads ? gated(this, metadata, execute) : execute);
 
-  const layer = router.stack[position];
+  const layer = layersOf(this.router)?.[position];
   if (!layer) return;
   const inputOptions = inputOptionsOf(this);
   mounted.set(layer, { action, stack: [...layer.stack], inputOptions });

@@ -1,10 +1,8 @@
-import type { Middleware } from 'koa';
 import {
   ActionMetadata,
   getMetadataArgsStorage,
   type MetadataArgsStorage,
 } from 'routing-controllers';
-import { areaOf } from '../../pipeline/attaching/area';
 
 type DeclaredController = MetadataArgsStorage['controllers'][number];
 
@@ -13,7 +11,6 @@ export interface DeclaredAction {
   readonly controller: DeclaredController['target'];
   /** The name of the controller's method. */
   readonly method: string;
-  readonly area: string | undefined;
   /** `GET`, `POST`, … or `ALL`. */
   readonly verb: string;
   /** The controller's route and the action's, without `routePrefix`. */
@@ -25,24 +22,8 @@ export interface DeclaredAction {
   readonly after: readonly object[];
 }
 
-/** The parts of @koa/router's route that are read here. */
-export interface Layer {
-  readonly path: string | RegExp;
-  readonly methods: readonly string[];
-  readonly stack: readonly Middleware[];
-}
-
 export const isUpload = ({ type }: { type: string }): boolean =>
   type === 'file' || type === 'files';
-
-/**
- * What an action's layer is made of: a guard, `@UseBefore`, `@Authorized`, uploads, the action,
- * `@UseAfter`. What routing-controllers makes itself is `undefined`.
- */
-export function stackOf(action: DeclaredAction): (object | undefined)[] {
-  const own = Number(action.authorized) + action.params.filter(isUpload).length + 1;
-  return [undefined, ...action.before, ...Array<undefined>(own), ...action.after];
-}
 
 /** An action as a driver was given it. */
 export function declaredAction(metadata: ActionMetadata): DeclaredAction {
@@ -51,7 +32,6 @@ export function declaredAction(metadata: ActionMetadata): DeclaredAction {
   return {
     controller: target,
     method,
-    area: areaOf(target),
     verb: metadata.type.toUpperCase(),
     route: metadata.fullRoute,
     params: getMetadataArgsStorage().filterParamsWithTargetAndMethod(target, method),
@@ -86,7 +66,6 @@ export function declaredActions({ target, route: base }: DeclaredController): De
     return {
       controller: target,
       method,
-      area: areaOf(target),
       verb: type.toUpperCase(),
       route: fullRoute(base ?? '', route),
       params: storage.filterParamsWithTargetAndMethod(target, method),

@@ -5,7 +5,6 @@ import {
   type KoaMiddlewareInterface,
   type UseMetadata,
 } from 'routing-controllers';
-import { stagedUseOf } from '../../pipeline/staged-middleware';
 
 type MiddlewareClass = new () => KoaMiddlewareInterface;
 
@@ -26,7 +25,7 @@ function instanceSource(type: MiddlewareClass): () => KoaMiddlewareInterface {
 
 function withFallback(driver: KoaDriver, use: UseMetadata): UseMetadata {
   const type = use.middleware as MiddlewareClass;
-  if (!stagedUseOf(type) || !(type.prototype as Partial<KoaMiddlewareInterface>)?.use) return use;
+  if (!(type.prototype as Partial<KoaMiddlewareInterface>)?.use) return use;
   const instance = instanceSource(type);
   const middleware = async (context: Context, next: Next): Promise<unknown> => {
     try {
@@ -43,7 +42,7 @@ function withFallback(driver: KoaDriver, use: UseMetadata): UseMetadata {
  * `useKoaServer` asks the app's container for a middleware class. Only typedi has heard of
  * `StaticPage` and the checks, which need nothing injected.
  */
-export function supplyReadyMadeClasses(): void {
+export function supplyReadyMadeClasses(isReadyMade: (middleware: object) => boolean): void {
   const drivers = KoaDriver.prototype as unknown as {
     prepareMiddlewares: (this: KoaDriver, uses: UseMetadata[]) => unknown;
   };
@@ -51,7 +50,7 @@ export function supplyReadyMadeClasses(): void {
   drivers.prepareMiddlewares = function (uses) {
     return prepareMiddlewares.call(
       this,
-      uses.map((use) => withFallback(this, use)),
+      uses.map((use) => (isReadyMade(use.middleware) ? withFallback(this, use) : use)),
     );
   };
 }

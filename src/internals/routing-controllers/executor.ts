@@ -6,7 +6,7 @@ import {
   type InterceptorInterface,
   type ParamMetadata,
 } from 'routing-controllers';
-import type { Class } from '../injection/construct';
+import { unsupported } from './unsupported';
 
 type Intercept = InterceptorInterface['intercept'];
 
@@ -41,6 +41,10 @@ export class Executor {
     this.#execute = execute;
     borrowed.add(carrier);
     carrier.appendParams = undefined;
+    // Only a callback that ignores `methodOverride` gets here, ahead of the action's filters.
+    carrier.callMethod = () => {
+      throw unsupported('binding the parameters would run the action ahead of its filters');
+    };
     carrier.methodOverride = (_metadata, action, args: unknown[]) =>
       // This thenable ignores the callback that would go on to the interceptors.
       args.length > 0 ? { then: () => Promise.resolve(args[0]) } : this.#values.get(action);
@@ -67,7 +71,7 @@ export class Executor {
 }
 
 function toFunction(interceptor: object): Intercept {
-  const type = interceptor as Class<InterceptorInterface>;
+  const type = interceptor as new () => InterceptorInterface;
   if (!(type.prototype as Partial<InterceptorInterface> | undefined)?.intercept) {
     return interceptor as Intercept;
   }

@@ -1,4 +1,4 @@
-import { StaticPage } from '../index';
+import { StaticPage } from '../../index';
 
 /** A dead link is rendered once too. Writing its entity purges it. */
 export const statuses = { 404: '30s' };

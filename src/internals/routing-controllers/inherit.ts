@@ -8,7 +8,8 @@ import {
   type RoutingControllersOptions,
   UseMetadata,
 } from 'routing-controllers';
-import { withBaseClasses } from '../injection/base-classes';
+import { withBaseClasses } from '../../common/base-classes';
+import { unsupported } from './unsupported';
 
 interface Recorded {
   target: object;
@@ -51,6 +52,8 @@ export function withInherited(
     ...handlersOn(owners, method).filter(({ type }) => type !== 'header'),
     ...handlersOn(owners.toReversed(), method).filter(({ type }) => type === 'header'),
   ]);
+  if (typeof action.isAuthorizedUsed !== 'boolean')
+    throw unsupported('@Authorized would be skipped');
   return action;
 }
 

@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import type { Hole } from '../index';
+import type { Hole } from '../../index';
 
 /** How many of each product, by id. */
 export type Basket = Map<number, number>;

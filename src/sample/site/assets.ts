@@ -9,7 +9,7 @@ export interface Asset {
   digest: string;
 }
 
-const FOLDER = path.join(__dirname, 'public');
+const FOLDER = path.join(__dirname, '../public');
 
 /** The few styles and scripts in `public/`, held in memory. */
 @Service()

@@ -1,7 +1,7 @@
 import { Service } from 'typedi';
-import { lastPage } from './filters/paged';
-import { NewsRepository } from './repositories/news-repository';
-import { ProductRepository } from './repositories/product-repository';
+import { lastPage } from '../filters/paged';
+import { NewsRepository } from '../repositories/news-repository';
+import { ProductRepository } from '../repositories/product-repository';
 
 /** Knows every public page, for `/sitemap.xml` and for warming. */
 @Service()

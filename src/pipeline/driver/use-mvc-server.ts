@@ -1,9 +1,13 @@
 import type Koa from 'koa';
 import { createServer } from 'routing-controllers';
-import { provideLogger } from '../common/logger';
-import { badOption, checkOptions, type Rule, rules } from '../common/options';
-import { MvcDriver } from './driver/mvc-driver';
+import { provideLogger } from '../../common/logger';
+import { badOption, checkOptions, type Rule, rules } from '../../common/options';
+import { afterContainerReset } from '../../internals/typedi/container-reset';
+import { MvcDriver } from './mvc-driver';
 import type { MvcOptions } from './options';
+
+// Filters and services can inject `Logger` also after a test has emptied the container.
+afterContainerReset(provideLogger);
 
 const OWN_OPTIONS: Record<string, Rule> = {
   filters: [Array.isArray, 'a list of filters or filter classes'],
@@ -54,6 +58,8 @@ export function useMvcServer<App extends Koa>(app: App, options: MvcOptions = {}
     );
   }
   provideLogger();
-  createServer(new MvcDriver(app, options), options);
+  const driver = new MvcDriver(app, options);
+  createServer(driver, options);
+  driver.checkRoutes();
   return app;
 }

@@ -1,5 +1,5 @@
-/** The little that is used of @koa/router, which KoaDriver leaves untyped. */
-export interface Router {
+/** The little that is used of @koa/router. */
+interface Router {
   stack: { path: string | RegExp }[];
   match(this: Router, path: string, method: string): { route: boolean };
 }
@@ -8,7 +8,8 @@ export interface Router {
  * The router tries every route's expression on every request. After this it tries, in the same
  * order, only the routes whose first segment can match.
  */
-export function indexRoutes(router: Router): void {
+export function indexRoutes(given: unknown): void {
+  const router = given as Router;
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on views of the router.
   const { match, stack } = router;
   const count = stack.length;
@@ -19,6 +20,11 @@ export function indexRoutes(router: Router): void {
     });
   const views = new Map(segments.map((segment) => [segment, viewFor(segment)]));
   const others = viewFor();
+  try {
+    match.call(others, '/', 'GET');
+  } catch {
+    return; // A router with #private fields cannot be viewed. It then works as it always has.
+  }
 
   router.match = (path, method) => {
     // An app can add routes later, through `ctx.router`.

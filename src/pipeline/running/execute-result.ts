@@ -1,10 +1,11 @@
 import { Stream } from 'node:stream';
 import type Koa from 'koa';
 import { andThen } from '../../common/maybe-async';
-import type { Format } from './formats';
-import type { Invocation } from '../running/invocation';
-import { type Problem, type Renderer, sendProblem } from './problem';
-import type { ActionResult } from './results';
+import { statusWasSet } from '../../internals/koa/status-was-set';
+import type { Format } from '../results/formats';
+import type { Invocation } from './invocation';
+import { type Problem, type Renderer, sendProblem } from '../results/problem';
+import type { ActionResult } from '../results/results';
 
 /** The parts of writing a response that belong to routing-controllers. */
 export interface Output {
@@ -28,7 +29,7 @@ export function executeResult(call: Invocation, result: ActionResult, output: Ou
       return sendProblem(ctx, value as Problem);
     case 'empty':
       if (ctx.body !== undefined || ctx.respond === false) return;
-      return sendNothing(ctx, hasStatus(ctx) ? ctx.status : 204);
+      return sendNothing(ctx, statusWasSet(ctx) ? ctx.status : 204);
     case 'redirect':
       ctx.status = status;
       return ctx.redirect(result.location ?? '/');
@@ -93,11 +94,6 @@ function sendNothing(ctx: Koa.Context, status: number): void {
   ctx.remove('Content-Type');
   ctx.body = null;
   ctx.status = status;
-}
-
-/** Koa starts at 404, and only this flag tells that from a 404 that was set. */
-function hasStatus(ctx: Koa.Context): boolean {
-  return ctx.status !== 404 || Reflect.get(ctx.response, '_explicitStatus') === true;
 }
 
 /** Escapes what a header cannot hold, and leaves existing escapes alone. */

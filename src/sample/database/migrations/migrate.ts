@@ -1,7 +1,7 @@
 import { Migrator, sql } from 'kysely';
-import type { Database } from './database';
-import { createTables, type Engine } from './migrations/001-tables';
-import { addContent } from './migrations/002-content';
+import type { Database } from '../database';
+import { createTables, type Engine } from './001-tables';
+import { addContent } from './002-content';
 
 export async function migrate(db: Database, engine: Engine): Promise<void> {
   const migrations = {
