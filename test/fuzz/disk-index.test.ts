@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
 import { open } from 'lmdb';
-import { isDamaged } from '../../src/services/stores/disk/index-header';
+import { isDamaged } from '../../src/internals/lmdb/data-file';
 import type { PageStore } from '../../src/services/stores/page-store';
 import { listed, pageOf, reaped, save, START } from '../../src/testing/store-contract/fixture';
 import { tempDir } from '../helpers/cleanup';

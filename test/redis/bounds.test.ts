@@ -1,6 +1,6 @@
 import { Redis } from 'ioredis';
-import { INDEX_KEYS } from '../../src/services/stores/redis/format';
-import { MAX_LOG } from '../../src/services/stores/redis/format';
+import { INDEX_KEYS } from '../../src/services/stores/redis/scripts/format';
+import { MAX_LOG } from '../../src/services/stores/redis/scripts/format';
 import { MAX_MARKS } from '../../src/services/stores/redis/scripts/purges';
 import { describeWith } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';

@@ -1,4 +1,4 @@
-import { INDEX_KEYS } from '../../src/services/stores/redis/format';
+import { INDEX_KEYS } from '../../src/services/stores/redis/scripts/format';
 import { describeWith } from '../helpers/programs';
 import { startProxy, startRedis, startReplicated, startSentinel } from '../helpers/redis';
 import { eventually } from '../helpers/timing';

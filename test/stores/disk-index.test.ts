@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { open } from 'lmdb';
-import { isDamaged } from '../../src/services/stores/disk/index-header';
+import { isDamaged } from '../../src/internals/lmdb/data-file';
 import { pageOf, purge, reaped, save, textOf } from '../../src/testing/store-contract/fixture';
 import { tempDir } from '../helpers/cleanup';
 import { startSource } from '../helpers/processes';

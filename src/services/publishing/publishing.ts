@@ -9,8 +9,8 @@ import { PageCopier } from './content/page-copier';
 import type { JobPlanner } from './outbox/job-planner';
 import { fromStore } from './outbox/deadline';
 import { Worker } from './outbox/worker';
-import type { PagePublisher } from './page-publisher';
-import type { PublishingHost } from './publishing-host';
+import type { PagePublisher } from './base/page-publisher';
+import type { PublishingHost } from './base/publishing-host';
 
 const STATS_MS = 1_000;
 

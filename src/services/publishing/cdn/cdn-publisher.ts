@@ -1,5 +1,5 @@
 import { checkOptions, rules, toMs, type Duration, type Rule } from '../../../common/options';
-import { ORIGIN_RULE, PagePublisher, PUBLISHER_RULES, toOrigin } from '../page-publisher';
+import { ORIGIN_RULE, PagePublisher, PUBLISHER_RULES, toOrigin } from '../base/page-publisher';
 import { MIN_HEADER_BYTES, type CdnPage } from './cache-keys';
 
 export interface CdnPublisherOptions {

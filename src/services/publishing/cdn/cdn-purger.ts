@@ -3,7 +3,7 @@ import { isResync, type JobPlanner, type Job, type Task } from '../outbox/job-pl
 import { chunks } from '../outbox/chunks';
 import { fromPublisher } from '../outbox/deadline';
 import { Urgency } from '../outbox/urgency';
-import type { PublishingHost } from '../publishing-host';
+import type { PublishingHost } from '../base/publishing-host';
 import { keyOf, OVERFLOW_KEY } from './cache-keys';
 import type { CdnPublisher } from './cdn-publisher';
 

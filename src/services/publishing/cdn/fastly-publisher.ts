@@ -1,5 +1,5 @@
 import { checkOptions } from '../../../common/options';
-import { ORIGIN_RULE } from '../page-publisher';
+import { ORIGIN_RULE } from '../base/page-publisher';
 import type { CdnPage } from './cache-keys';
 import { CdnPublisher, cdnRules, type CdnPublisherOptions } from './cdn-publisher';
 import { ID_RULE, readToken, TOKEN_RULE } from './credentials';

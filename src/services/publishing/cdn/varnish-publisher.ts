@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import { checkOptions, type Rule } from '../../../common/options';
-import { ORIGIN_RULE } from '../page-publisher';
+import { ORIGIN_RULE } from '../base/page-publisher';
 import type { CdnPage } from './cache-keys';
 import { CdnPublisher, cdnRules, type CdnPublisherOptions } from './cdn-publisher';
 import { chunks } from '../outbox/chunks';

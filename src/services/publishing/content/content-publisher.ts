@@ -1,5 +1,5 @@
 import { badOption, isFunction, rules, type Rule } from '../../../common/options';
-import { ORIGIN_RULE, PagePublisher, PUBLISHER_RULES, toOrigin } from '../page-publisher';
+import { ORIGIN_RULE, PagePublisher, PUBLISHER_RULES, toOrigin } from '../base/page-publisher';
 
 export interface ContentPublisherOptions {
   /**

@@ -12,7 +12,7 @@ import {
 import { fromPublisher, fromStore } from '../outbox/deadline';
 import { askedDelayMs } from '../outbox/retries';
 import { Urgency } from '../outbox/urgency';
-import type { PublishingHost } from '../publishing-host';
+import type { PublishingHost } from '../base/publishing-host';
 import type { ContentPublisher, PublishedPage } from './content-publisher';
 import { publicPathOf, urlOfPath } from './public-path';
 import { toPublishedPage } from './published-page';

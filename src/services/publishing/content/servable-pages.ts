@@ -1,7 +1,7 @@
 import { fileTag } from '../../pages/purging/tags';
 import { isFresh, type PageInfo } from '../../stores/page';
 import { fromStore } from '../outbox/deadline';
-import type { PublishingHost } from '../publishing-host';
+import type { PublishingHost } from '../base/publishing-host';
 import { listings } from '../../stores/listings';
 
 const STEP = 500;

@@ -1,6 +1,6 @@
 import { debug } from '../../../common/logger';
 import type { PublishFailure, PublisherStats } from '../../pages/observing/reports';
-import type { PublishingHost } from '../publishing-host';
+import type { PublishingHost } from '../base/publishing-host';
 
 /** From this attempt on, a failure is no longer a hiccup. */
 const LASTING = 3;

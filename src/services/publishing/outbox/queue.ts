@@ -1,7 +1,7 @@
 import type { OutboxEntry, OutboxTask, Settlement, Subscription } from '../../stores/outbox';
 import { digestOf } from '../../stores/page';
-import type { PagePublisher } from '../page-publisher';
-import type { PublishingHost } from '../publishing-host';
+import type { PagePublisher } from '../base/page-publisher';
+import type { PublishingHost } from '../base/publishing-host';
 import { isResync, RESYNC } from './job-planner';
 import { fromPublisher, fromStore } from './deadline';
 import { noteOf, readyAt } from './retries';

@@ -1,6 +1,6 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import type { PagePublisher } from '../page-publisher';
-import type { PublishingHost } from '../publishing-host';
+import type { PagePublisher } from '../base/page-publisher';
+import type { PublishingHost } from '../base/publishing-host';
 import type { JobPlanner } from './job-planner';
 import { Health } from './health';
 import { underLease } from './lease';

@@ -1,11 +1,10 @@
 import fs from 'node:fs';
 import type * as Lmdb from 'lmdb';
+import { reportsDamage, reportsOtherFlags } from '../../../internals/lmdb/errors';
+import { activeReaders, lastCommitOf } from '../../../internals/lmdb/statistics';
 import { FlushMark } from './flush-mark';
 import type { IndexFiles } from './index-files';
 import { DamagedIndex } from './table';
-
-/** MDB_PAGE_NOTFOUND, MDB_CORRUPTED, MDB_INVALID and MDB_INCOMPATIBLE. */
-const DAMAGE_CODES: readonly unknown[] = [-30797, -30796, -30793, -30784];
 
 /** A reader this many transactions behind is not merely in the middle of a read. */
 const MOST_LAG = 8;
@@ -21,7 +20,7 @@ function openLmdb(path: string): Lmdb.RootDatabase {
     return loadLmdb().open({ ...options, noSync: true, overlappingSync: false });
   } catch (error) {
     // A process opens a file once, so a copy of release 1 in this one has settled the flags.
-    if (!/opened with overlappingSync/.test((error as Error).message)) throw error;
+    if (!reportsOtherFlags(error)) throw error;
     return loadLmdb().open(options);
   }
 }
@@ -29,8 +28,7 @@ function openLmdb(path: string): Lmdb.RootDatabase {
 /** Gives lmdb's errors for a damaged file the same class as our own. */
 export function asDamage(error: unknown): DamagedIndex | undefined {
   if (error instanceof DamagedIndex) return error;
-  const code = (error as { code?: unknown } | undefined)?.code;
-  return DAMAGE_CODES.includes(code) ? new DamagedIndex(error) : undefined;
+  return reportsDamage(error) ? new DamagedIndex(error) : undefined;
 }
 
 const statOf = (file: string): fs.BigIntStats | undefined =>
@@ -93,7 +91,7 @@ export class Environment {
 
   /** The number of the last commit by any process, unless that is known to be on the disk. */
   get unflushed(): number | undefined {
-    return this.#mark.isSet ? this.#lastCommit() : undefined;
+    return this.#mark.isSet ? lastCommitOf(this.root) : undefined;
   }
 
   /** Runs `look` on what all processes have committed, and lets go of that snapshot. */
@@ -120,10 +118,9 @@ export class Environment {
     if (this.#size === this.#sizeAtReaderCheck) return undefined;
     this.root.readerCheck();
     if (this.#size > allowance) {
-      const tooOld = this.#lastCommit() - MOST_LAG;
-      const readers = [...this.root.readerList().matchAll(/^ *(\d+) +\w+ +(\d+)$/gm)];
-      const lagging = readers.find(([, , snapshot]) => Number(snapshot) < tooOld);
-      if (lagging) return `reader.${lagging[1]}.${lagging[2]}`;
+      const tooOld = lastCommitOf(this.root) - MOST_LAG;
+      const lagging = activeReaders(this.root).find(({ snapshot }) => snapshot < tooOld);
+      if (lagging) return `reader.${lagging.pid}.${lagging.snapshot}`;
     }
     this.#sizeAtReaderCheck = this.#size;
     return undefined;
@@ -149,9 +146,5 @@ export class Environment {
     this.#mark.close();
     // With no asynchronous write to wait for, lmdb closes before it returns.
     this.root.close().catch(() => undefined);
-  }
-
-  #lastCommit(): number {
-    return this.read(() => (this.root.getStats() as { lastTxnId: number }).lastTxnId);
   }
 }

@@ -1,12 +1,9 @@
 import fs from 'node:fs';
-import os from 'node:os';
 import path from 'node:path';
+import { bootTime } from '../../../common/boot-time';
 
 /** The mark is overwritten in place, which a full disk allows and which needs no journal. */
 const LENGTH = 40;
-
-/** When the machine started, in milliseconds of its present clock. */
-export const bootTime = (): number => Date.now() - 1000 * os.uptime();
 
 /** Linux names each boot. Elsewhere its time has to do, which drifts as the clock is corrected. */
 function thisBoot(): string {

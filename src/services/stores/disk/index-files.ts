@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Logger } from '../../../common/logger';
+import { isDamaged } from '../../../internals/lmdb/data-file';
 import { OWN_FOLDER } from './file-names';
 import { wasCutOff } from './flush-mark';
-import { isDamaged } from './index-header';
 
 /** The files of a folder's index. Every method is called under the write lock. */
 export class IndexFiles {

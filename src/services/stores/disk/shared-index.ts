@@ -1,9 +1,9 @@
 import { StillpageError } from '../../../common/errors';
 import type { Logger } from '../../../common/logger';
+import { otherWriter } from '../../../internals/lmdb/lock-file';
 import { DiskIndex } from './disk-index';
 import { asDamage, Environment, loadLmdb } from './environment';
 import { IndexFiles } from './index-files';
-import { otherWriter } from './lmdb-lock';
 import { WriteLock } from './write-lock';
 
 /** How long closing tries for the lock, in milliseconds, on the event loop. */

@@ -1,5 +1,6 @@
 import type { Database, Key, RangeOptions } from 'lmdb';
 import { StillpageError } from '../../../common/errors';
+import { bytesOfTable } from '../../../internals/lmdb/statistics';
 import type { Shape } from '../shape';
 
 /** The index holds something that no store wrote. */
@@ -21,9 +22,7 @@ export class Table<V, K extends Key> {
 
   /** What it takes in the file. */
   get bytes(): number {
-    const stats = this.#rows.getStats() as Record<string, number>;
-    const { treeBranchPageCount = 0, treeLeafPageCount = 0, overflowPages = 0 } = stats;
-    return (treeBranchPageCount + treeLeafPageCount + overflowPages) * (stats.pageSize ?? 0);
+    return bytesOfTable(this.#rows);
   }
 
   get(key: K): V | undefined {

@@ -1,31 +1,28 @@
 import { performance } from 'node:perf_hooks';
 import type { Cluster, Redis } from 'ioredis';
+import { commandOf, type Argument, type Command } from '../../../internals/ioredis/commands';
 
 export type RedisClient = Pick<Redis | Cluster, 'createBuiltinCommand'> & {
   readonly status: string;
 };
 
-export type Argument = string | number | Buffer;
+export type { Argument };
 
 const OFFLINE = new Set(['close', 'reconnecting', 'end']);
 const SEEK_EVERY_MS = 1000;
 
 /** All that the store does with the user's client. */
 export class Connection {
-  readonly eval: (...args: Argument[]) => Promise<unknown>;
-  readonly evalsha: (...args: Argument[]) => Promise<unknown>;
+  readonly eval: Command;
+  readonly evalsha: Command;
   readonly #client: RedisClient;
   #isFirstAttempt = true;
   #soughtAt = -Infinity;
 
   constructor(client: RedisClient) {
     this.#client = client;
-    // Unlike `defineCommand`, this leaves the client as it is. It also goes past auto-pipelining,
-    // which in ioredis 5 picks a cluster's node by a script's text instead of its keys.
-    const command = (name: string) =>
-      (client.createBuiltinCommand(name).buffer as () => Promise<unknown>).bind(client);
-    this.eval = command('eval');
-    this.evalsha = command('evalsha');
+    this.eval = commandOf(client, 'eval');
+    this.evalsha = commandOf(client, 'evalsha');
   }
 
   /** Only the first attempt to connect is worth waiting for. */

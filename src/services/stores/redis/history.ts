@@ -1,6 +1,6 @@
 import { ALL_PAGES } from '../page';
 import type { PurgeMark } from '../page-store';
-import { CHAIN_LENGTH, tagsOfLogEntry } from './format';
+import { CHAIN_LENGTH, tagsOfLogEntry } from './scripts/format';
 
 /** How far a node has followed the purge log. `chain` is a digest of the log up to `count`. */
 export interface Seen extends PurgeMark {

@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { StillpageError } from '../../../common/errors';
 import type { PurgeMark } from '../page-store';
 import { Connection, type Argument, type RedisClient } from './connection';
-import { INDEX_KEYS } from './format';
+import { INDEX_KEYS } from './scripts/format';
 import { follow, NOTHING_SEEN, type Seen } from './history';
 import { explain, isDamage, isFromReplica, unavailable } from './refusals';
 import type { Operation } from './scripts/operation';

@@ -4,7 +4,7 @@ import { parseJson } from '../../../common/parse-json';
 import { tasksOfPage } from '../outbox-tasks';
 import { ALL_PAGES, digestOf, ENCODINGS, staleFrom, type Page, type PageInfo } from '../page';
 import type { Argument } from './connection';
-import { packTags, packTasks } from './format';
+import { packTags, packTasks } from './scripts/format';
 import { isPageInfo } from './info-shape';
 
 /** What Redis spends on a page's key and entry, and on each member of the tag index. */

@@ -1,5 +1,5 @@
 import type { PageInfo } from '../page';
-import { TAG_ID_LENGTH } from './format';
+import { TAG_ID_LENGTH } from './scripts/format';
 import type { Link } from './link';
 import { decodeInfos, type InfoReply } from './page-codec';
 import { REAP, UNREAPED_TAGS } from './scripts/purges';

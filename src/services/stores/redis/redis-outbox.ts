@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { parseJson } from '../../../common/parse-json';
 import type { Outbox, OutboxEntry, OutboxTask, Settlement, Subscription } from '../outbox';
 import { digestOf } from '../page';
-import { packTask, packTasks, unpackTask } from './format';
+import { packTask, packTasks, unpackTask } from './scripts/format';
 import type { Link } from './link';
 import { ADD, DEPTHS, DUE, SETTLE, SUBSCRIBE } from './scripts/queues';
 import { DAMAGED } from './scripts/records';

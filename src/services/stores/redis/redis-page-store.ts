@@ -14,7 +14,7 @@ import {
   type TierUsage,
 } from '../page-store';
 import type { RedisClient } from './connection';
-import { logEntryOf, packTags, packTasks, tagId } from './format';
+import { logEntryOf, packTags, packTasks, tagId } from './scripts/format';
 import { Link } from './link';
 import { decodeInfos, decodePage, encodePage, type InfoReply, type PageReply } from './page-codec';
 import { reapAll, reapTags } from './reaping';

@@ -1,5 +1,5 @@
 import { StillpageError } from '../../../common/errors';
-import { FORMAT } from './format';
+import { FORMAT } from './scripts/format';
 import { NEWER_FORMAT } from './scripts/history';
 import { DAMAGED } from './scripts/records';
 

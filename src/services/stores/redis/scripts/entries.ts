@@ -1,4 +1,4 @@
-import { ALL_PAGES_ID, TAG_ID_LENGTH } from '../format';
+import { ALL_PAGES_ID, TAG_ID_LENGTH } from './format';
 import { EVICTION } from './eviction';
 
 /** Roughly how many index entries one script may touch. It keeps a step near a millisecond. */

@@ -1,4 +1,4 @@
-import { CHAIN_LENGTH, FORMAT, INDEX_KEYS, MAX_LOG } from '../format';
+import { CHAIN_LENGTH, FORMAT, INDEX_KEYS, MAX_LOG } from './format';
 
 export const NEWER_FORMAT = 'STILLPAGE_NEWER_FORMAT';
 

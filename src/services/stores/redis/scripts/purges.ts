@@ -1,4 +1,4 @@
-import { CHECKED_ENTRY, MAX_LOG, SUM_LENGTH } from '../format';
+import { CHECKED_ENTRY, MAX_LOG, SUM_LENGTH } from './format';
 import { essential } from './operation';
 
 /** A render that overlaps purges of more tags than this is not stored. */

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { endianness } from 'node:os';
-import { bootTime } from './flush-mark';
+import { bootTime } from '../../common/boot-time';
 
 /** Offsets in a 64-bit lmdb file: in every page, and in each of the two meta pages that begin it. */
 const PAGE = { flags: 18, lower: 20, body: 24 };

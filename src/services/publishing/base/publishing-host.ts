@@ -1,8 +1,8 @@
-import type { Clock } from '../../common/clock';
-import type { Logger } from '../../common/logger';
-import type { PageEvents } from '../pages/observing/reports';
-import type { PageInfo } from '../stores/page';
-import type { PageStore } from '../stores/page-store';
+import type { Clock } from '../../../common/clock';
+import type { Logger } from '../../../common/logger';
+import type { PageEvents } from '../../pages/observing/reports';
+import type { PageInfo } from '../../stores/page';
+import type { PageStore } from '../../stores/page-store';
 
 /** What the page cache lends to its publishers. */
 export interface PublishingHost {
