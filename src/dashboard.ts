@@ -1,2 +1,2 @@
-export { dashboard } from './services/dashboard/dashboard';
+export { dashboard } from './services/dashboard/mount/dashboard';
 export type { DashboardLink, DashboardOptions } from './services/dashboard/options';

@@ -24,7 +24,7 @@ export type {
   RouteStats,
   WarmProgress,
   WarmResult,
-} from './services/pages/observing/reports';
+} from './services/reports';
 
 // Stores, and what a store of your own implements
 export { DiskPageStore, type DiskPageStoreOptions } from './services/stores/disk/disk-page-store';

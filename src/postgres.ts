@@ -3,4 +3,4 @@ export {
   type Following,
   type FollowPostgresOptions,
 } from './services/postgres/follow-postgres';
-export type { PostgresStats } from './services/pages/observing/reports';
+export type { PostgresStats } from './services/reports';

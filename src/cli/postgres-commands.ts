@@ -14,7 +14,7 @@ import {
   uninstall,
 } from '../services/postgres/database/installation';
 import { addText } from './arguments';
-import { CommandError } from './command-error';
+import { CommandError } from './errors/command-error';
 import { countOf, formatBytes, printJson, printLine, printNote, printTable } from './output';
 
 interface Flags {

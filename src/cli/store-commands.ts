@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { configurePages } from '../services/pages/configure-pages';
 import { listedPage } from '../services/pages/observing/listed-page';
-import type { ListedPage } from '../services/pages/observing/reports';
+import type { ListedPage } from '../services/reports';
 import { isFresh, type PageInfo } from '../services/stores/page';
 import type { PageStore } from '../services/stores/page-store';
 import { addText, parseCount } from './arguments';

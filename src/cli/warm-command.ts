@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { WarmResult } from '../services/pages/observing/reports';
+import type { WarmResult } from '../services/reports';
 import { addHeader, addText, parseCount, parseDuration, parseOrigin } from './arguments';
 import { CommandError } from './errors/command-error';
 import { printJson, printLine, printNote } from './output';

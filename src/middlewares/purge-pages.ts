@@ -5,7 +5,7 @@ import type { Filter } from '../pipeline/filter';
 import { stage, type Staging } from '../pipeline/staged-middleware';
 import { currentPages } from '../services/pages/configure-pages';
 import { keepParams } from '../services/pages/request/page-key';
-import { urlTagsOfPurge } from '../services/pages/purging/tags';
+import { urlTagsOfPurge } from '../services/stores/tags';
 
 type ListOrFunction = readonly string[] | ((ctx: Context) => readonly string[]);
 

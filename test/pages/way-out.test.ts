@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import zlib from 'node:zlib';
 import { MemoryPageStore } from '../../src';
-import * as encodings from '../../src/services/pages/http/encodings';
+import * as encodings from '../../src/services/http/encodings';
 import { Edge } from './edge';
 import { MOUNTS, onePage, STORED, unstored } from './site';
 

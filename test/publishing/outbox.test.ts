@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { fileTag } from '../../src/services/pages/purging/tags';
+import { fileTag } from '../../src/services/stores/tags';
 import { ContentPublisher, PagePublisher } from '../../src';
 import { MemoryPageStore } from '../../src/services/stores/memory-page-store';
 import { NEVER } from '../../src/services/stores/page';

@@ -1,6 +1,6 @@
 import iconv from 'iconv-lite';
 import { warmOutcome } from '../../services/pages/background/warm-outcome';
-import type { WarmResult } from '../../services/pages/observing/reports';
+import type { WarmResult } from '../../services/reports';
 import { charsetOf, type ClientOptions, failureOf, get, redirectOf } from './client';
 import { linksOf } from './markup';
 import { readAll } from './read-text';

@@ -1,4 +1,4 @@
-import type { WarmResult } from '../../services/pages/observing/reports';
+import type { WarmResult } from '../../services/reports';
 
 /** The URLs to warm, each once and up to a limit, and what came of them. */
 export class Worklist {

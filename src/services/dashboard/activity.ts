@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import { isAboutStored, type Finding } from '../pages/observing/advice';
 import { seatOf, type Observer, type Outcome } from '../pages/observing/observer';
-import type { PurgeEvent } from '../pages/observing/reports';
+import type { PurgeEvent } from '../reports';
 import type { PageCache } from '../pages/page-cache';
 import type { PageInfo } from '../stores/page';
 import { Purges } from './purges';

@@ -1,5 +1,5 @@
 import type { PageCache } from '../pages/page-cache';
-import { urlTagsOfPurge } from '../pages/purging/tags';
+import { urlTagsOfPurge } from '../stores/tags';
 import type { PageInfo } from '../stores/page';
 import type { Purges, Removal } from './purges';
 

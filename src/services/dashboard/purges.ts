@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import type { PurgeEvent } from '../pages/observing/reports';
+import type { PurgeEvent } from '../reports';
 
 /** As much of a purge as is shown. One batch can name any number of tags. */
 export interface PurgeSummary extends Pick<PurgeEvent, 'all' | 'soft' | 'count' | 'pages'> {

@@ -1,4 +1,4 @@
-import type { PageList, PageStats } from '../pages/observing/reports';
+import type { PageList, PageStats } from '../reports';
 import type { PageCache } from '../pages/page-cache';
 import type { Activity } from './activity';
 import { isAddress, lookUp, type Lookup } from './lookup';

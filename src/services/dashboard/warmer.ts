@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { badOption, isTextList } from '../../common/options';
-import type { WarmProgress, WarmResult } from '../pages/observing/reports';
+import type { WarmProgress, WarmResult } from '../reports';
 import type { PageCache } from '../pages/page-cache';
 import { originOf } from '../pages/request/page-key';
 import type { DashboardOptions } from './options';

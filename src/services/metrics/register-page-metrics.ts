@@ -9,7 +9,7 @@ import {
 } from 'prom-client';
 import { badOption, checkOptions, isFunction } from '../../common/options';
 import type { PageCache } from '../pages/page-cache';
-import type { PageEvents, PageStats } from '../pages/observing/reports';
+import type { PageEvents, PageStats } from '../reports';
 import { type Series, SERIES } from './series';
 
 export interface PageMetricsOptions {

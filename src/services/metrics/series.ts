@@ -1,4 +1,4 @@
-import type { PageStats, RouteStats } from '../pages/observing/reports';
+import type { PageStats, RouteStats } from '../reports';
 
 type Sample = readonly [labels: readonly string[], value: number];
 

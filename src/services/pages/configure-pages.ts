@@ -1,5 +1,5 @@
 import { Container } from 'typedi';
-import { afterContainerReset } from '../../common/container-reset';
+import { afterContainerReset } from '../../internals/typedi/container-reset';
 import { Logger } from '../../common/logger';
 import { checkOptions } from '../../common/options';
 import { tokenOf, type AnyClass } from '../../common/token';
@@ -9,7 +9,7 @@ import { ALL_PAGES } from '../stores/page';
 import { PageStore } from '../stores/page-store';
 import type { App } from './background/self-request';
 import { disassemble } from './components';
-import { hookApp } from './http/exit-hook';
+import { hookApp } from '../../internals/koa/request-hooks';
 import { PurgeSet } from './purging/purge-set';
 import { PAGES_RULES, type PagesOptions } from './settings/options';
 import { PageCache } from './page-cache';

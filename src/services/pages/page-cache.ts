@@ -5,23 +5,23 @@ import { badOption, checkOptions, isTextList, rules } from '../../common/options
 import { ALL_PAGES } from '../stores/page';
 import type { PageStore } from '../stores/page-store';
 import { warm, type WarmOptions } from './background/warm';
-import { EarlyHits } from './serving/early-hits';
+import { EarlyHits } from './early/early-hits';
 import { listedPage } from './observing/listed-page';
 import type { PagesOptions } from './settings/options';
 import { PageServer } from './serving/page-server';
 import { checkHoles, type Hole } from './holes/hole';
 import { holesMiddleware } from './holes/visitor-holes';
-import { enterAhead } from './http/exit-hook';
-import { DataWatch } from './serving/data-watch';
+import { enterAhead } from '../../internals/koa/request-hooks';
+import { DataWatch } from './rendering/data-watch';
 import { Hits } from './serving/hits';
 import { Sampler } from './serving/sampler';
-import { Shortcuts } from './serving/shortcuts';
+import { Shortcuts } from './early/shortcuts';
 import { assemble, disassemble, type Components } from './components';
-import { Extensions } from './extensions';
+import { Extensions } from './storing/extensions';
 import { PurgeSet } from './purging/purge-set';
 import { noteReads } from './purging/scope';
-import type { PageEvents, PageList, PageStats, PurgeEvent, WarmResult } from './observing/reports';
-import { urlTagsOfPurge } from './purging/tags';
+import type { PageEvents, PageList, PageStats, PurgeEvent, WarmResult } from '../reports';
+import { urlTagsOfPurge } from '../stores/tags';
 
 export interface PurgeOptions {
   /** Paths (on every host) or full URLs. One without a query covers every query. */

@@ -1,7 +1,7 @@
 import { loadModule } from 'libpg-query';
 import { checkOptions, isText, isTextList, rules, type Rule } from '../../common/options';
 import { currentPages } from '../pages/configure-pages';
-import type { Extension } from '../pages/extensions';
+import type { Extension } from '../pages/storing/extensions';
 import type { PageCache } from '../pages/page-cache';
 import { Catalogue } from './database/catalogue';
 import { readCatalogue } from './database/catalogue-sql';

@@ -1,5 +1,5 @@
 import { badOption } from '../../common/options';
-import type { PublisherStats } from '../pages/observing/reports';
+import type { PublisherStats } from '../reports';
 import type { PageInfo } from '../stores/page';
 import { cdnHeadersFor } from './cdn/cdn-headers';
 import { CdnPublisher } from './cdn/cdn-publisher';

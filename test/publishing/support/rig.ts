@@ -1,4 +1,4 @@
-import { fileTag } from '../../../src/services/pages/purging/tags';
+import { fileTag } from '../../../src/services/stores/tags';
 import { ContentPublisher, PagePublisher, PublishedPage } from '../../../src';
 import { Publishing } from '../../../src/services/publishing/publishing';
 import { MemoryPageStore } from '../../../src/services/stores/memory-page-store';

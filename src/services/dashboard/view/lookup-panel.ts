@@ -8,7 +8,7 @@ import {
   spellInput,
   STATUS,
 } from '../../pages/request/conditions';
-import { mayBeSecret } from '../../pages/request/header-kinds';
+import { mayBeSecret } from '../../pages/rules/headers';
 import { isFresh, type PageInfo } from '../../stores/page';
 import { isAddress, NO_ADDRESS, type Lookup } from '../lookup';
 import type { Report } from '../report';

@@ -1,4 +1,4 @@
-import type { ListedPage } from '../../pages/observing/reports';
+import type { ListedPage } from '../../reports';
 import { pathOf } from '../lookup';
 import type { Report } from '../report';
 import { bytes, clip, duration } from './format';

@@ -1,4 +1,4 @@
-import type { RouteStats } from '../../pages/observing/reports';
+import type { RouteStats } from '../../reports';
 import type { Report } from '../report';
 import { noCounts, OUTCOMES, type Counts } from '../traffic';
 import { bytes, count, number, sum } from './format';

@@ -1,4 +1,4 @@
-import type { PageStats } from '../../pages/observing/reports';
+import type { PageStats } from '../../reports';
 import { explain, type Effect, type Reason } from '../reasons';
 import type { Report } from '../report';
 import { clip, count, duration, number, sum } from './format';

@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../../common/clock';
-import { mayBeSecret, negotiates } from '../request/header-kinds';
+import { mayBeSecret, negotiates } from '../rules/headers';
 import type { PageId } from '../request/page-key';
 import { withQuery } from '../request/query';
 import type { PageRoute } from '../settings/page-route';

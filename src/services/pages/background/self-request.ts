@@ -4,7 +4,7 @@ import { finished } from 'node:stream/promises';
 import type { Context } from 'koa';
 import { outsideScopes } from '../../../common/outside-scopes';
 import type { PageRoute } from '../settings/page-route';
-import { readCacheStatus } from '../http/cache-status';
+import { readCacheStatus } from '../../http/cache-status';
 
 /** What is needed of a Koa application. */
 export interface App {

@@ -1,5 +1,5 @@
-import { readCacheStatus } from '../http/cache-status';
-import type { WarmResult } from '../observing/reports';
+import { readCacheStatus } from '../../http/cache-status';
+import type { WarmResult } from '../../reports';
 
 /** What a response says of the request that was to warm its page. */
 export function warmOutcome(status: number, cacheStatus: string): Omit<WarmResult, 'url'> {

@@ -1,7 +1,7 @@
 import { StillpageError } from '../../../common/errors';
 import type { Logger } from '../../../common/logger';
 import { badOption, checkOptions, isFunction, isTextList, rules } from '../../../common/options';
-import type { WarmProgress, WarmResult } from '../observing/reports';
+import type { WarmProgress, WarmResult } from '../../reports';
 import type { Refresher } from './refresher';
 import { selfRequest, type App } from './self-request';
 import { warmOutcome } from './warm-outcome';

@@ -1,10 +1,10 @@
 import type { Context } from 'koa';
 import type { Page, PageInfo } from '../../stores/page';
-import { keepToVisitor } from '../http/cache-control';
+import { keepToVisitor } from '../../http/cache-control';
 import { ownCopy } from '../../../common/own-copy';
-import { onExit } from '../http/exit-hook';
+import { onExit } from '../../../internals/koa/request-hooks';
 import { ALL_HEADERS, CLIENT, inputDigest, isOnTheWire } from '../request/conditions';
-import { negotiates } from '../request/header-kinds';
+import { negotiates } from '../rules/headers';
 import { countsForHoles } from '../request/read-rules';
 import { isKnownVisitor } from '../request/sharing-rules';
 import { standsForObject } from '../request/value-digest';

@@ -1,6 +1,6 @@
 import zlib from 'node:zlib';
 import type { Page, PageInfo } from '../../stores/page';
-import { compressPart } from '../http/encodings';
+import { compressPart } from '../../http/encodings';
 import { crcStepOver, type CrcStep } from './crc-join';
 import { interleave, type Frame } from './markers';
 

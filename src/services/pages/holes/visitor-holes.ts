@@ -1,9 +1,9 @@
 import { buffer } from 'node:stream/consumers';
 import type { Context, Middleware } from 'koa';
-import { bytesOf, isStreamed } from '../http/body-kind';
-import { streamOf } from '../http/capture-body';
-import { hookApp, onExit } from '../http/exit-hook';
-import { beforeHeaders } from '../http/header-hooks';
+import { bytesOf, isStreamed } from '../../http/body-kind';
+import { streamOf } from '../../http/capture-body';
+import { hookApp, onExit } from '../../../internals/koa/request-hooks';
+import { beforeHeaders } from '../../../internals/node/header-hooks';
 import type { Hole, Holes } from './hole';
 import { HoleValues } from './hole-values';
 import { badHole, hasMarker, interleave, mangled, Markers, type Frame } from './markers';

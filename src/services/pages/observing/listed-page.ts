@@ -1,6 +1,6 @@
 import { isFresh, type PageInfo } from '../../stores/page';
-import type { ListedPage } from './reports';
-import { isOwnTag } from '../purging/tags';
+import type { ListedPage } from '../../reports';
+import { isOwnTag } from '../../stores/tags';
 
 /** What a listing shows of a page. */
 export function listedPage(info: PageInfo, now: number): ListedPage {

@@ -7,7 +7,7 @@ import { countedCookies } from '../request/sharing-rules';
 import { adviceOn, type Finding } from './advice';
 import { BypassCookies } from './bypass-cookies';
 import { seatOf, type ObserverSeat } from './observer';
-import type { PageEvents, PageStats, PurgeEvent, RequestEvent, RouteStats } from './reports';
+import type { PageEvents, PageStats, PurgeEvent, RequestEvent, RouteStats } from '../../reports';
 
 const COUNTERS = { hit: 'hits', stale: 'stale', collapsed: 'collapsed' } as const;
 

@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events';
 import type { Context } from 'koa';
 import type { PageInfo } from '../../stores/page';
 import type { Finding } from './advice';
-import type { PurgeEvent } from './reports';
+import type { PurgeEvent } from '../../reports';
 
 /** A request that waited for another's render is a miss, as its `Cache-Status` says. */
 export type Outcome = 'hits' | 'misses' | 'bypasses';

@@ -10,7 +10,7 @@ import {
   type Key,
 } from './entity-keys';
 import { PurgeSet } from './purge-set';
-import { bucketTags, kindTag } from './tags';
+import { bucketTags, kindTag } from '../../stores/tags';
 
 /** A finished call of a marked method. */
 export interface Call {

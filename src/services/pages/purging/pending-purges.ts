@@ -1,5 +1,5 @@
 import { ALL_PAGES, type PageInfo } from '../../stores/page';
-import { backOff } from '../storing/breaker';
+import { backOff } from '../../../common/breaker';
 import { PurgeSet } from './purge-set';
 
 /** Past this many waiting tags, it is simpler to purge everything. */

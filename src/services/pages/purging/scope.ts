@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { PurgeSet } from './purge-set';
-import { kindTagsOf } from './tags';
+import { kindTagsOf } from '../../stores/tags';
 
 /** Writes in transactions whose commit cannot be seen. All but `purges` is about the last of them. */
 export interface Uncommitted {

@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import type { Undo } from './taps';
+import type { Undo } from '../../../internals/objects/taps';
 
 /** What Node, Koa, the router, routing-controllers and body parsers keep on a request's objects. */
 const FRAMEWORK = new Set(

@@ -1,10 +1,10 @@
 import type { Context } from 'koa';
 import type { PageRoute } from '../settings/page-route';
-import { ANSWERED_HERE } from './header-kinds';
+import { ANSWERED_HERE } from '../rules/headers';
 import type { PageId } from './page-key';
 import { parseAfresh, withQuery, type PartedQuery } from './query';
 import { countedCookies } from './sharing-rules';
-import { override, tap, type Undo } from './taps';
+import { override, tap, type Undo } from '../../../internals/objects/taps';
 
 /** What a render is not shown, and whether it went looking for it. */
 export interface Hiding {

@@ -2,7 +2,7 @@ import type { Context } from 'koa';
 import { badOption } from '../../../common/options';
 import { digestOf } from '../../stores/page';
 import type { PageRoute } from '../settings/page-route';
-import { mayBeSecret } from './header-kinds';
+import { mayBeSecret } from '../rules/headers';
 import { partQuery, queryEditsOf, splitUrl, type PartedQuery, type QueryEdits } from './query';
 
 /** Which page a request asks for. */

@@ -2,8 +2,8 @@ import type { Context } from 'koa';
 import { ignore } from '../../../common/maybe-async';
 import { holderOf } from './attachments';
 import { sourceAndName } from './conditions';
-import { observed } from './observed';
-import { tap } from './taps';
+import { observed } from '../../../internals/objects/observed';
+import { tap } from '../../../internals/objects/taps';
 
 /**
  * Hears whether middleware in front, or a hole, asks for what a render sets on `ctx.state` or `ctx`.

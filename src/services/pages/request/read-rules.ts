@@ -2,7 +2,7 @@ import type { Context } from 'koa';
 import type { Finding } from '../observing/advice';
 import type { PageRoute } from '../settings/page-route';
 import { ALL_HEADERS, CLIENT, sourceAndName, spellInput, type Conditions } from './conditions';
-import { isSettled, negotiates } from './header-kinds';
+import { isSettled, negotiates } from '../rules/headers';
 import { standsForObject } from './value-digest';
 
 type Reads = ReadonlyMap<string, string | null>;

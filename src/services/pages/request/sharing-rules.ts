@@ -1,7 +1,7 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { Context } from 'koa';
-import { restrictionIn } from '../http/cache-control';
-import { namesIn } from '../http/inner-headers';
+import { restrictionIn } from '../../http/cache-control';
+import { namesIn } from '../../http/response-headers';
 import type { Finding } from '../observing/advice';
 import type { PageRoute } from '../settings/page-route';
 

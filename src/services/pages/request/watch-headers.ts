@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
-import { observed } from './observed';
-import { override, tap, type Undo } from './taps';
+import { observed } from '../../../internals/objects/observed';
+import { override, tap, type Undo } from '../../../internals/objects/taps';
 
 export interface HeaderListener {
   read(name: string): void;

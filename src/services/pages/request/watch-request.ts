@@ -3,10 +3,10 @@ import { isThenable } from '../../../common/thenable';
 import type { PageRoute } from '../settings/page-route';
 import { attachedTo, holderOf, SOURCES, watchAbsent } from './attachments';
 import { ALL_HEADERS, CLIENT, inputDigest, sourceAndName, STATE_NAMES } from './conditions';
-import { observed } from './observed';
-import { override, tap, type Undo } from './taps';
+import { observed } from '../../../internals/objects/observed';
+import { override, tap, type Undo } from '../../../internals/objects/taps';
 import { standsForObject, valueDigest } from './value-digest';
-import { watchClient } from './watch-client';
+import { watchClient } from '../../../internals/node/watch-client';
 import { watchHeaders } from './watch-headers';
 
 /** Koa reads these response headers for its own needs. */

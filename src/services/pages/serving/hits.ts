@@ -5,20 +5,20 @@ import type { Components } from '../components';
 import { fillOwnRender, joinFor, suitsAsStored } from '../holes/anonymous-fill';
 import type { JoinedPage } from '../holes/joined-page';
 import { VisitorHoles } from '../holes/visitor-holes';
-import { CacheStatus } from '../http/cache-status';
-import { isUnconditional } from '../http/conditional';
-import { chooseEncoding } from '../http/encodings';
-import { onExit, startOver } from '../http/exit-hook';
-import { flatHeadersOf, replayHeaders } from '../http/inner-headers';
-import { markFailed, markUnshared, Outgoing, type Fate } from '../http/outgoing';
-import { ageOf, type Prepared } from '../http/page-sender';
-import { unpackError } from '../http/thrown';
+import { CacheStatus } from '../../http/cache-status';
+import { isUnconditional } from '../../http/conditional';
+import { chooseEncoding } from '../../http/encodings';
+import { onExit, startOver } from '../../../internals/koa/request-hooks';
+import { flatHeadersOf, replayHeaders } from '../../http/response-headers';
+import { markFailed, markUnshared, Outgoing, type Fate } from '../sending/outgoing';
+import { ageOf, type Prepared } from '../sending/page-sender';
+import { unpackError } from '../sending/kept-errors';
 import { REWRITTEN } from '../request/conditions';
 import type { PageId } from '../request/page-key';
 import { ReadBack } from '../request/read-back';
 import type { PageRoute } from '../settings/page-route';
-import { withConditions } from '../storing/describe-page';
-import type { Shortcuts } from './shortcuts';
+import { withConditions } from '../rendering/describe-page';
+import type { Shortcuts } from '../early/shortcuts';
 
 /** A request that has found its page. Without `id` it is an early hit, or may not lead to one. */
 export interface Arrival {

@@ -1,7 +1,7 @@
 import type { Finding } from '../observing/advice';
 import { APP, REWRITTEN, sourceAndName, spellInput } from '../request/conditions';
 import { isRerouted } from '../request/page-key';
-import type { RenderedPage } from './render';
+import type { RenderedPage } from '../rendering/render';
 import type { Visit } from './visit';
 
 /** What its author should know of a page that was stored: what slows it, and what it was not shown. */

@@ -1,8 +1,8 @@
 import type { Page } from '../../stores/page';
 import { isBackground } from '../background/self-request';
 import type { Components } from '../components';
-import { CacheStatus } from '../http/cache-status';
-import { restoreHeaders } from '../http/inner-headers';
+import { CacheStatus } from '../../http/cache-status';
+import { restoreHeaders } from '../../http/response-headers';
 import type { Hits } from './hits';
 import type { PageRequest, Visit } from './visit';
 

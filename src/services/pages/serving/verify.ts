@@ -3,11 +3,11 @@ import { statusOf } from '../../../common/http-status';
 import { isFresh, type Page } from '../../stores/page';
 import { joinFor } from '../holes/anonymous-fill';
 import { frameOf } from '../holes/joined-page';
-import { CacheStatus } from '../http/cache-status';
-import { onExit } from '../http/exit-hook';
-import { markFailed, markUnshared, Outgoing } from '../http/outgoing';
+import { CacheStatus } from '../../http/cache-status';
+import { onExit } from '../../../internals/koa/request-hooks';
+import { markFailed, markUnshared, Outgoing } from '../sending/outgoing';
 import type { MissNeeds } from './miss';
-import { render, type Rendered } from './render';
+import { render, type Rendered } from '../rendering/render';
 import type { Visit } from './visit';
 import { serveDespiteError } from './stale-if-error';
 

@@ -1,11 +1,11 @@
 import type { Context } from 'koa';
 import { isBackground } from '../background/self-request';
-import { namesIn, type HeaderSnapshot } from '../http/inner-headers';
+import { namesIn, type HeaderSnapshot } from '../../http/response-headers';
 import type { Finding } from '../observing/advice';
 import type { PageId } from '../request/page-key';
 import { headerObstacle, personalReason } from '../request/sharing-rules';
 import type { PageRoute } from '../settings/page-route';
-import type { DataWatch } from './data-watch';
+import type { DataWatch } from '../rendering/data-watch';
 
 /** A request that may use the cache. */
 export interface PageRequest {

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { toMs } from '../../../common/options';
-import { asPrivate, DEFAULT_CACHE_CONTROL } from '../http/cache-control';
+import { asPrivate, DEFAULT_CACHE_CONTROL } from '../../http/cache-control';
 import type { NamePattern, StaticPageOptions } from './options';
 import { RouteLessons } from './route-lessons';
 import { matcher, type Settings } from './settings';

@@ -1,5 +1,5 @@
 import type { PageInfo } from '../../stores/page';
-import type { ErrorTypes } from '../http/thrown';
+import type { ErrorTypes } from '../sending/kept-errors';
 
 /** A route whose renders read ever new inputs keeps only the latest sets of them. */
 const MOST_SHAPES = 16;

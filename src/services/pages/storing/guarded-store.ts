@@ -1,7 +1,7 @@
 import { StillpageError } from '../../../common/errors';
 import type { Encoding, Page, PageInfo } from '../../stores/page';
 import type { PageStore, Purge, PurgeMark, PutOutcome } from '../../stores/page-store';
-import { Breaker, withTimeout } from './breaker';
+import { Breaker, withTimeout } from '../../../common/breaker';
 import type { Monitor } from '../observing/monitor';
 import type { Settings } from '../settings/settings';
 

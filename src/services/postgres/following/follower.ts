@@ -1,7 +1,7 @@
 import timers from 'node:timers';
 import { outsideScopes } from '../../../common/outside-scopes';
-import type { Extension } from '../../pages/extensions';
-import type { PageStats } from '../../pages/observing/reports';
+import type { Extension } from '../../pages/storing/extensions';
+import type { PageStats } from '../../reports';
 import type { PageCache } from '../../pages/page-cache';
 import { digestOf, type PageInfo } from '../../stores/page';
 import { Catalogue } from '../database/catalogue';

@@ -1,6 +1,6 @@
 import type { Clock } from '../../../common/clock';
 import type { Logger } from '../../../common/logger';
-import type { PageEvents } from '../../pages/observing/reports';
+import type { PageEvents } from '../../reports';
 import type { PageInfo } from '../../stores/page';
 import type { PageStore } from '../../stores/page-store';
 

@@ -1,4 +1,4 @@
-import { compress } from '../../pages/http/encodings';
+import { compress } from '../../http/encodings';
 import type { Page, PageInfo } from '../../stores/page';
 import type { PublishedPage } from './content-publisher';
 

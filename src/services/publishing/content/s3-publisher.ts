@@ -1,7 +1,7 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import { StillpageError } from '../../../common/errors';
 import { checkOptions, isFunction, rules, type Rule } from '../../../common/options';
-import { DEFAULT_CACHE_CONTROL } from '../../pages/http/cache-control';
+import { DEFAULT_CACHE_CONTROL } from '../../http/cache-control';
 import {
   CONTENT_RULES,
   ContentPublisher,

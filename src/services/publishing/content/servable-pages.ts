@@ -1,4 +1,4 @@
-import { fileTag } from '../../pages/purging/tags';
+import { fileTag } from '../../stores/tags';
 import { isFresh, type PageInfo } from '../../stores/page';
 import { fromStore } from '../outbox/deadline';
 import type { PublishingHost } from '../base/publishing-host';

@@ -1,5 +1,5 @@
 import { StillpageError } from '../../../common/errors';
-import { withTimeout } from '../../pages/storing/breaker';
+import { withTimeout } from '../../../common/breaker';
 
 const STORE_MS = 5_000;
 const PUBLISHER_MS = 30_000;

@@ -1,5 +1,5 @@
 import { debug } from '../../../common/logger';
-import type { PublishFailure, PublisherStats } from '../../pages/observing/reports';
+import type { PublishFailure, PublisherStats } from '../../reports';
 import type { PublishingHost } from '../base/publishing-host';
 
 /** From this attempt on, a failure is no longer a hiccup. */

@@ -1,5 +1,5 @@
 import type { Clock } from '../../../common/clock';
-import type { PublishFailure } from '../../pages/observing/reports';
+import type { PublishFailure } from '../../reports';
 import type { OutboxEntry, Settlement } from '../../stores/outbox';
 import { chunks } from './chunks';
 import { fromPublisher } from './deadline';

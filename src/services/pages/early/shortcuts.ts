@@ -5,7 +5,7 @@ import type { Monitor } from '../observing/monitor';
 import { inputDigest, isOnTheWire, sourceAndName, spellInput } from '../request/conditions';
 import type { PageId } from '../request/page-key';
 import type { PageRoute } from '../settings/page-route';
-import { Passage } from './passage';
+import { Passage } from './skipped-middleware';
 
 /** Where the router sent a path. */
 export interface Shortcut {

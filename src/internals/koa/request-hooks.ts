@@ -1,6 +1,10 @@
 import type { Context } from 'koa';
-import type { MaybePromise } from '../../../common/maybe-async';
-import { restoreHeaders, snapshotHeaders, type HeaderSnapshot } from './inner-headers';
+import type { MaybePromise } from '../../common/maybe-async';
+import {
+  restoreHeaders,
+  snapshotHeaders,
+  type HeaderSnapshot,
+} from '../../services/http/response-headers';
 
 /**
  * Runs when every middleware has had its say, before anything is sent. It may describe another

@@ -1,4 +1,4 @@
-import { StillpageError } from '../../../common/errors';
+import { StillpageError } from './errors';
 
 /** The wait after this many failures in a row: 100 ms, doubling up to 2 s. */
 export function backOff(failures: number): number {

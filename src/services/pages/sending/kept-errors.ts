@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { kindOf } from './body-kind';
+import { kindOf } from '../../http/body-kind';
 
 /** The classes of a route's errors that are kept as pages, by their chain of names. */
 export type ErrorTypes = Map<string, object>;

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
-import type { Page } from '../../stores/page';
-import { bodyAsGiven, bytesOf, isStreamed } from './body-kind';
+import type { Page } from '../../services/stores/page';
+import { bodyAsGiven, bytesOf, isStreamed } from '../../services/http/body-kind';
 
 type Holder = { [LENT]: LentBody };
 

@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
-import type { PageInfo } from '../../stores/page';
+import type { PageInfo } from '../stores/page';
 
 /** Headers by lower-case name, each with the name as it was spelled. */
 export type HeaderSnapshot = Map<string, readonly [name: string, value: string | string[]]>;

@@ -1,13 +1,13 @@
 import type { Context, Middleware } from 'koa';
-import { badOption } from '../../common/options';
-import { splitUrl } from '../pages/request/query';
-import { actionsOf } from './actions';
-import { Activity } from './activity';
-import { isFromAnotherSite, readForm, Refusal } from './forms';
-import { checkDashboardOptions, type DashboardOptions } from './options';
-import { gather } from './report';
-import { HEADERS, refusalPage, reportPage } from './view/page';
-import { Warmer } from './warmer';
+import { badOption } from '../../../common/options';
+import { splitUrl } from '../../pages/request/query';
+import { actionsOf } from '../actions';
+import { Activity } from '../activity';
+import { isFromAnotherSite, readForm, Refusal } from '../forms';
+import { checkDashboardOptions, type DashboardOptions } from '../options';
+import { gather } from '../report';
+import { HEADERS, refusalPage, reportPage } from '../view/page';
+import { Warmer } from '../warmer';
 
 /**
  * Koa middleware that shows what the cache does, and purges and warms pages. Mount it after the

@@ -1,5 +1,5 @@
 import type { PurgeMark } from '../../stores/page-store';
-import type { Extensions, Seal } from '../extensions';
+import type { Extensions, Seal } from '../storing/extensions';
 import type { Finding } from '../observing/advice';
 import { currentScope, inScope } from '../purging/scope';
 

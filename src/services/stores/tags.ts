@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { unescape } from 'node:querystring';
-import { badOption } from '../../../common/options';
+import { badOption } from '../../common/options';
 
 /** The library's own tags, which turn every kind of purge into a purge by tag. */
 const OWN = 'stillpage:';

@@ -1,8 +1,8 @@
 import type { Context } from 'koa';
 import { ALL_HEADERS } from '../request/conditions';
-import { isSettled } from '../request/header-kinds';
-import { observed } from '../request/observed';
-import { tap, type Undo } from '../request/taps';
+import { isSettled } from '../rules/headers';
+import { observed } from '../../../internals/objects/observed';
+import { tap, type Undo } from '../../../internals/objects/taps';
 import { watchHeaders } from '../request/watch-headers';
 
 /** routing-controllers sets this when a request has reached its route. */

@@ -4,12 +4,12 @@ import { digestOf, type Encoding, type Page } from '../../stores/page';
 import { lengthOf, type JoinedPage } from '../holes/joined-page';
 import { isKnownVisitor } from '../request/sharing-rules';
 import type { PageRoute } from '../settings/page-route';
-import { keepToVisitor, restrictionIn, UNSHARED } from './cache-control';
-import { isNotModified, type Dating, type Validators } from './conditional';
-import { chooseEncoding, chooseJoinable, isCompressible } from './encodings';
-import { mayWrite } from './exit-hook';
-import { beforeHeaders, runHeaderHooks } from './header-hooks';
-import { LentBody } from './lent-body';
+import { keepToVisitor, restrictionIn, UNSHARED } from '../../http/cache-control';
+import { isNotModified, type Dating, type Validators } from '../../http/conditional';
+import { chooseEncoding, chooseJoinable, isCompressible } from '../../http/encodings';
+import { mayWrite } from '../../../internals/koa/request-hooks';
+import { beforeHeaders, runHeaderHooks } from '../../../internals/node/header-hooks';
+import { LentBody } from '../../../internals/koa/body-override';
 import { forOneVisitor, type PageSender, type Prepared } from './page-sender';
 import { decodesTo } from '../../../common/decodes-to';
 

@@ -1,8 +1,8 @@
 import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import Negotiator from 'negotiator';
-import type { Encoding } from '../../stores/page';
-import { ownCopy } from '../../../common/own-copy';
+import type { Encoding } from '../stores/page';
+import { ownCopy } from '../../common/own-copy';
 
 /**
  * Up to this size compression takes about a millisecond, and runs on the event loop. On the thread

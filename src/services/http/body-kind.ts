@@ -1,7 +1,7 @@
 import { Readable, Stream } from 'node:stream';
 import { types } from 'node:util';
-import type { Page, PageInfo } from '../../stores/page';
-import { isPlainObject } from '../../../common/plain-object';
+import type { Page, PageInfo } from '../stores/page';
+import { isPlainObject } from '../../common/plain-object';
 
 export type BodyKind = NonNullable<PageInfo['bodyKind']>;
 

@@ -1,7 +1,7 @@
 import { finished, Readable } from 'node:stream';
 import type { Context } from 'koa';
 import { isStreamed } from './body-kind';
-import { ownCopy } from '../../../common/own-copy';
+import { ownCopy } from '../../common/own-copy';
 
 export interface Limits {
   readonly maxPageBytes: number;

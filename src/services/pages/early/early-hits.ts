@@ -1,13 +1,13 @@
 import type { Context, Next } from 'koa';
 import type { Components } from '../components';
-import { isUnconditional } from '../http/conditional';
+import { isUnconditional } from '../../http/conditional';
 import { completeKey, originOf } from '../request/page-key';
 import { partQuery, queryEditsOf, splitUrl } from '../request/query';
 import { bypassReason, personalReason } from '../request/sharing-rules';
 import type { PageRoute } from '../settings/page-route';
-import { endOfTurn } from './end-of-turn';
-import type { Hits } from './hits';
-import type { Sampler } from './sampler';
+import { endOfTurn } from '../serving/end-of-turn';
+import type { Hits } from '../serving/hits';
+import type { Sampler } from '../serving/sampler';
 import type { Shortcuts } from './shortcuts';
 
 type Needs = Pick<Components, 'settings' | 'shelf'> & {

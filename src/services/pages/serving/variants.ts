@@ -4,10 +4,10 @@ import { digestOf, isFresh, type Page, type PageInfo } from '../../stores/page';
 import { listings } from '../../stores/listings';
 import type { Listing, ListOptions, PurgeMark } from '../../stores/page-store';
 import { VisitorHoles } from '../holes/visitor-holes';
-import { canUnpackError } from '../http/thrown';
+import { canUnpackError } from '../sending/kept-errors';
 import type { Finding } from '../observing/advice';
 import type { Purger } from '../purging/purger';
-import { pageTag } from '../purging/tags';
+import { pageTag } from '../../stores/tags';
 import {
   conditionsFor,
   isOnTheWire,
@@ -19,8 +19,8 @@ import {
 } from '../request/conditions';
 import { hasSession } from '../request/sharing-rules';
 import type { PageRoute } from '../settings/page-route';
-import { variantsTag, withConditions } from './describe-page';
-import type { GuardedStore } from './guarded-store';
+import { variantsTag, withConditions } from '../rendering/describe-page';
+import type { GuardedStore } from '../storing/guarded-store';
 
 /** How many pages with conditions one URL may have. */
 const MOST_VARIANTS = 64;

@@ -1,6 +1,6 @@
 import { Socket } from 'node:net';
 import type { Context } from 'koa';
-import { tap, type Undo } from './taps';
+import { tap, type Undo } from '../objects/taps';
 
 /** The watches of the renders that are under way on each connection. */
 const socketWatches = new WeakMap<Socket, Set<() => void>>();

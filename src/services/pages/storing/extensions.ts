@@ -1,5 +1,5 @@
-import type { PageInfo } from '../stores/page';
-import type { PageStats } from './observing/reports';
+import type { PageInfo } from '../../stores/page';
+import type { PageStats } from '../../reports';
 
 /** Pages get the tag if this very object stands from the start of their render to its end. */
 export interface Seal {

@@ -5,9 +5,9 @@ import type { PurgeMark } from '../../stores/page-store';
 import { isBackground } from '../background/self-request';
 import { fillAnonymously, fillOwnRender } from '../holes/anonymous-fill';
 import { VisitorHoles } from '../holes/visitor-holes';
-import { kindOf } from '../http/body-kind';
-import { captureBody } from '../http/capture-body';
-import { packError } from '../http/thrown';
+import { kindOf } from '../../http/body-kind';
+import { captureBody } from '../../http/capture-body';
+import { packError } from '../sending/kept-errors';
 import type { Finding } from '../observing/advice';
 import { hideInputs, type Hiding } from '../request/hide-inputs';
 import { withHiddenQuery } from '../request/restore-query';
@@ -18,7 +18,7 @@ import { RequestWatch } from '../request/watch-request';
 import type { PageRoute } from '../settings/page-route';
 import type { Settings } from '../settings/settings';
 import { makePage, type MakerNeeds, type Output } from './make-page';
-import { ignoresOuterCookies, ownVary, sharingObstacle, type Visit } from './visit';
+import { ignoresOuterCookies, ownVary, sharingObstacle, type Visit } from '../serving/visit';
 
 export interface RenderedPage {
   readonly page: Page;

@@ -3,10 +3,10 @@ import type { Context } from 'koa';
 import { badOption, isTextList } from '../../../common/options';
 import { digestOf, NEVER, type PageInfo } from '../../stores/page';
 import type { PurgeMark } from '../../stores/page-store';
-import type { BodyKind } from '../http/body-kind';
-import { cdnSecondsIn, DEFAULT_CACHE_CONTROL, secondsIn } from '../http/cache-control';
-import { headerChanges, snapshotHeaders, type HeaderSnapshot } from '../http/inner-headers';
-import { fileTag, kindTagsOf, pageTag, urlTagsOfPage } from '../purging/tags';
+import type { BodyKind } from '../../http/body-kind';
+import { cdnSecondsIn, DEFAULT_CACHE_CONTROL, secondsIn } from '../../http/cache-control';
+import { headerChanges, snapshotHeaders, type HeaderSnapshot } from '../../http/response-headers';
+import { fileTag, kindTagsOf, pageTag, urlTagsOfPage } from '../../stores/tags';
 import {
   isOnTheWire,
   plainKeyOf,
@@ -14,7 +14,7 @@ import {
   variantKey,
   type Conditions,
 } from '../request/conditions';
-import { mayBeSecret, negotiates } from '../request/header-kinds';
+import { mayBeSecret, negotiates } from '../rules/headers';
 import { isRerouted, keyValues, type PageId } from '../request/page-key';
 import { withQuery } from '../request/query';
 import type { PageRoute } from '../settings/page-route';

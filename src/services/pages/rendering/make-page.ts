@@ -2,7 +2,7 @@ import type { Page } from '../../stores/page';
 import { isBackground } from '../background/self-request';
 import type { Components } from '../components';
 import type { Filled } from '../holes/anonymous-fill';
-import type { BodyKind } from '../http/body-kind';
+import type { BodyKind } from '../../http/body-kind';
 import type { Finding } from '../observing/advice';
 import {
   APP,
@@ -16,8 +16,8 @@ import {
 import type { Hiding } from '../request/hide-inputs';
 import { judgeReads } from '../request/read-rules';
 import { hasMetaNonce, noncesIn } from '../request/sharing-rules';
-import { describePage } from '../storing/describe-page';
-import { ownVary, type Visit } from './visit';
+import { describePage } from './describe-page';
+import { ownVary, type Visit } from '../serving/visit';
 
 export type MakerNeeds = Pick<Components, 'settings' | 'spread'>;
 

@@ -9,8 +9,8 @@ import {
   DEFAULT_CACHE_CONTROL,
   secondsIn,
   withSeconds,
-} from './cache-control';
-import { compress, isCompressible } from './encodings';
+} from '../../http/cache-control';
+import { compress, isCompressible } from '../../http/encodings';
 
 type Headers = Readonly<Record<string, string>>;
 

@@ -1,1 +1,0 @@
-export { afterContainerReset } from '../internals/typedi/container-reset';
