@@ -1,4 +1,5 @@
 import iconv from 'iconv-lite';
+import { readCacheStatus } from '../../services/http/cache-status';
 import { warmOutcome } from '../../services/pages/background/warm-outcome';
 import type { WarmResult } from '../../services/reports';
 import { charsetOf, type ClientOptions, failureOf, get, redirectOf } from './client';
@@ -50,7 +51,7 @@ function judge(
   // Public pages do link to protected ones.
   if (crawl && (status === 401 || status === 403))
     return { outcome: 'skipped', detail: `status ${status}` };
-  return warmOutcome(status, headers.get('cache-status') ?? '');
+  return warmOutcome(status, readCacheStatus(headers.get('cache-status') ?? ''));
 }
 
 /** As lenient as a browser: a stray byte in the text should not hide a page's links. */

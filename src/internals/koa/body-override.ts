@@ -1,61 +1,55 @@
 import type { Context } from 'koa';
-import type { Page } from '../../services/stores/page';
-import { bodyAsGiven, bytesOf, isStreamed } from '../../services/http/body-kind';
 
-type Holder = { [LENT]: LentBody };
+type Response = Context['response'] & { [SOURCE]?: BodySource };
 
-const LENT = Symbol('lent body');
+/** Stands behind `ctx.body` in place of Koa's own field. */
+export interface BodySource {
+  get(): unknown;
+  set(value: unknown): void;
+}
 
-/** Takes the place of the field in which Koa keeps `ctx.body`. */
-const FIELD: PropertyDescriptor & ThisType<Holder> = {
+const SOURCE = Symbol('body source');
+
+/** Shared by all responses, so that they keep one shape. */
+const BODY: PropertyDescriptor & ThisType<Response> = {
   configurable: true,
-  enumerable: true,
   get(): unknown {
-    return this[LENT].get();
+    const source = this[SOURCE];
+    return source ? source.get() : Reflect.get(Object.getPrototypeOf(this) as object, 'body', this);
   },
   set(value: unknown) {
-    this[LENT].set(value);
+    const source = this[SOURCE];
+    if (source) source.set(value);
+    else assignThroughKoa(this, value);
   },
 };
 
 /**
- * Puts a page in `ctx.body` as its action gave it, a string or an object, so that middleware in
- * front works as it does without the cache. It is decoded only if somebody looks.
+ * Shadows the public `body` of one response. Koa's setter changes headers and destroys a stream, so
+ * it cannot be used for a body that is only shown for a while. Gives the source that this replaces.
  */
-export class LentBody {
-  readonly #page: Pick<Page, 'info' | 'body'>;
-  #given: unknown;
-  #value: unknown;
-  #touched = false;
+export function overrideBody(response: Response, source?: BodySource): BodySource | undefined {
+  const replaced = response[SOURCE];
+  if (!(SOURCE in response)) Object.defineProperty(response, 'body', BODY);
+  response[SOURCE] = source;
+  return replaced;
+}
 
-  /** @param given the very body that the action gave, on a miss */
-  constructor(response: Context['response'], page: Pick<Page, 'info' | 'body'>, given?: unknown) {
-    this.#page = page;
-    this.#given = given;
-    (response as unknown as Holder)[LENT] = this;
-    Object.defineProperty(response, '_body', FIELD);
-  }
+/** Lets Koa set the status and headers that go with this body. */
+export function assignThroughKoa(response: Response, value: unknown): void {
+  Reflect.set(Object.getPrototypeOf(response) as object, 'body', value, response);
+}
 
-  get(): unknown {
-    if (!this.#touched) this.set((this.#given ??= bodyAsGiven(this.#page)));
-    return this.#value;
-  }
-
-  set(value: unknown): void {
-    this.#touched = true;
-    this.#value = value;
-  }
-
-  /** What has become of the body: nothing, other bytes, or something whose bytes are not at hand. */
-  change(): 'none' | Buffer | 'unknown' {
-    const value = this.#value;
-    if (!this.#touched) return 'none';
-    if (value === undefined || value === null) {
-      return value === undefined && this.#page.info.bodyKind === 'none' ? 'none' : 'unknown';
+/** Lets views be rendered without their writing the response. Gives the function that ends this. */
+export function setBodyAside({ res, response }: Context): () => void {
+  const headers = ['Content-Type', 'Content-Length'].map((it) => [it, res.getHeader(it)] as const);
+  let body: unknown;
+  const replaced = overrideBody(response, { get: () => body, set: (it) => void (body = it) });
+  return () => {
+    overrideBody(response, replaced);
+    for (const [name, value] of res.headersSent ? [] : headers) {
+      if (value !== undefined) res.setHeader(name, value);
+      else if (res.hasHeader(name)) res.removeHeader(name);
     }
-    if (typeof value === 'string' && value === this.#given) return 'none';
-    if (isStreamed(value)) return value === this.#given ? 'none' : 'unknown';
-    const bytes = bytesOf(value);
-    return this.#page.info.bodyKind !== 'none' && bytes.equals(this.#page.body) ? 'none' : bytes;
-  }
+  };
 }

@@ -29,3 +29,9 @@ export function runHeaderHooks(res: ServerResponse): void {
     Reflect.deleteProperty(owner, step);
   }
 }
+
+/** Whether that step still has the name by which we switch it off. */
+export function canRunHeaderHooks(res: ServerResponse): boolean {
+  const http2Stream = (res as { stream?: object }).stream;
+  return http2Stream ? 'respond' in http2Stream : '_storeHeader' in res;
+}

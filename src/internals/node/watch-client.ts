@@ -1,4 +1,5 @@
 import { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
 import type { Context } from 'koa';
 import { tap, type Undo } from '../objects/taps';
 
@@ -23,4 +24,19 @@ function tapSocket(socket: Socket): Set<() => void> {
   }
   socketWatches.set(socket, watches);
   return watches;
+}
+
+const certified = new WeakMap<object, boolean>();
+
+/** Whether the client showed a TLS certificate. Asked once for each connection, since it is slow. */
+export function hasClientCertificate({ req }: Context): boolean {
+  if (!(req.socket as Partial<TLSSocket>).encrypted) return false;
+  // Each HTTP/2 request has a stand-in for the socket, but they share their session.
+  const connection = (req as { stream?: { session?: object } }).stream?.session ?? req.socket;
+  let has = certified.get(connection);
+  if (has === undefined) {
+    const certificate = (req.socket as Partial<TLSSocket>).getPeerCertificate?.();
+    certified.set(connection, (has = Object.keys(certificate ?? {}).length > 0));
+  }
+  return has;
 }

@@ -64,3 +64,18 @@ export function hasRouteFor(router: unknown, ctx: Context): boolean {
   const matching = router as { match?(path: string, method: string): { route?: boolean } };
   return matching.match?.(ctx.path, ctx.method).route === true;
 }
+
+/** The path of the route that a router has chosen for the request, as it was declared. */
+export function routePathOf(ctx: Context): string | undefined {
+  const path = (ctx as Routed)._matchedRoute;
+  return path === undefined ? undefined : String(path);
+}
+
+/** What a router leaves on `ctx` for loggers and counters in front of it. */
+export const LEFT_BY_ROUTER: readonly string[] = [
+  'params',
+  'routerPath',
+  'routerName',
+  '_matchedRoute',
+  '_matchedRouteName',
+];

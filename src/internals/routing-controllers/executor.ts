@@ -6,6 +6,7 @@ import {
   type InterceptorInterface,
   type ParamMetadata,
 } from 'routing-controllers';
+import { withRealHeaders } from './real-headers';
 import { unsupported } from './unsupported';
 
 type Intercept = InterceptorInterface['intercept'];
@@ -38,7 +39,7 @@ export class Executor {
       .filter(({ target }) => target !== metadata.target)
       .map(({ interceptor }) => toFunction(interceptor));
     this.#carrier = carrier;
-    this.#execute = execute;
+    this.#execute = withRealHeaders(execute);
     borrowed.add(carrier);
     carrier.appendParams = undefined;
     // Only a callback that ignores `methodOverride` gets here, ahead of the action's filters.

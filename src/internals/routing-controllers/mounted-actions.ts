@@ -2,6 +2,8 @@ import type { Context, Middleware } from 'koa';
 import { type Action, type ActionMetadata, KoaDriver } from 'routing-controllers';
 import { type InputOptions, inputOptionsOf } from './input-options';
 import { type DeclaredAction, declaredAction, isUpload } from './declared-actions';
+import { hookKoa } from '../koa/request-hooks';
+import { withRealHeaders } from './real-headers';
 import { type Layer, layersOf } from '../router/layers';
 
 /** What `useKoaServer` put on a router's layer. */
@@ -40,13 +42,15 @@ function gated(driver: KoaDriver, metadata: ActionMetadata, execute: Execute): E
 // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on each driver.
 const { registerAction } = KoaDriver.prototype;
 KoaDriver.prototype.registerAction = function (this: KoaDriver, metadata, execute: Execute): void {
+  hookKoa(this.koa as object);
   // useMvcServer, of this or any other copy of the library, passes a route without a target.
   const layers = metadata.target && layersOf(this.router);
   if (!layers) return registerAction.call(this, metadata, execute);
   const position = layers.length;
   const action = declaredAction(metadata);
   const hasUploads = action.params.some(isUpload);
-  registerAction.call(this, metadata, hasUploads ? gated(this, metadata, execute) : execute);
+  const run = withRealHeaders(execute);
+  registerAction.call(this, metadata, hasUploads ? gated(this, metadata, run) : run);
 
   const layer = layersOf(this.router)?.[position];
   if (!layer) return;

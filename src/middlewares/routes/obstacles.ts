@@ -7,7 +7,8 @@ export const OBSTACLES = {
     advice:
       'Put StaticPage in @UseBefore of a controller or an action, or on a route of @koa/router. ' +
       'If it is there, the app may have two copies of routing-controllers (see npm ls ' +
-      'routing-controllers), or a tracer may have wrapped the functions of a plain route.',
+      'routing-controllers), or a tracer may have wrapped the functions of a plain route. ' +
+      "Anywhere else, use staticPage() from 'koa-stillpage/koa', which needs no router.",
   },
   authorizedBehind: {
     reason: 'authorized',

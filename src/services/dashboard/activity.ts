@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
-import { isAboutStored, type Finding } from '../pages/observing/advice';
-import { seatOf, type Observer, type Outcome } from '../pages/observing/observer';
+import { isAboutStored } from '../pages/observing/advice';
+import type { Finding } from '../pages/rules/rule';
+import { observerSlotOf, type Observer, type Outcome } from '../pages/observing/observer';
 import type { PurgeEvent } from '../reports';
 import type { PageCache } from '../pages/page-cache';
 import type { PageInfo } from '../stores/page';
@@ -23,10 +24,10 @@ export class Activity implements Observer {
 
   /** The dashboards of one cache share it. */
   static of(pages: PageCache): Activity {
-    const seat = seatOf(pages);
-    return seat.observer instanceof Activity
-      ? seat.observer
-      : (seat.observer = new Activity(pages));
+    const slot = observerSlotOf(pages);
+    return slot.observer instanceof Activity
+      ? slot.observer
+      : (slot.observer = new Activity(pages));
   }
 
   get now(): number {

@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
 import { LRUCache } from 'lru-cache';
-import { wordsFor, type Finding } from '../pages/observing/advice';
+import { wordsFor } from '../pages/observing/advice';
+import type { Finding } from '../pages/rules/rule';
 import { splitUrl } from '../pages/request/query';
 
 /** What came of it: the cache was not asked, the response was not kept, or it was kept all the same. */

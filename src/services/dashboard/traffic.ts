@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import { isBackground } from '../pages/background/self-request';
+import { isBackground } from '../pages/request/background';
 import type { Outcome } from '../pages/observing/observer';
 
 export type Counts = Record<Outcome, number>;

@@ -54,7 +54,7 @@ function guessKind(contentType: string): BodyKind {
   return /charset=utf-8/i.test(contentType) ? 'text' : 'bytes';
 }
 
-function reviveDate(_name: string, value: unknown): unknown {
+export function reviveDate(_name: string, value: unknown): unknown {
   return typeof value === 'string' && JSON_DATE.test(value) ? new Date(value) : value;
 }
 

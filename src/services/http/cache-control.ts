@@ -56,6 +56,17 @@ export function cdnSecondsIn(valueOf: (name: string) => Value): number | undefin
   return limits.length > 0 ? Math.min(...limits) : undefined;
 }
 
+/** The directive by which one of those headers calls the response personal, and that header. */
+export function cdnRestrictionIn(
+  valueOf: (name: string) => Value,
+): { reason: string; name: string } | undefined {
+  for (const name of CDN_CONTROLS) {
+    const reason = restrictionIn(valueOf(name));
+    if (reason && reason !== 'no-cache') return { reason, name };
+  }
+  return undefined;
+}
+
 /** The same directives, without any that let a shared cache keep the response. */
 export function asPrivate(cacheControl: string): string {
   const directives = cacheControl.split(',').map((directive) => directive.trim());

@@ -1,20 +1,48 @@
-/** The values of `Cache-Status` (RFC 9211). */
+/** What the cache did with a request. */
+export interface Outcome {
+  /** How it got a page, if it did. */
+  readonly page?: 'stored' | 'hit';
+  readonly detail?: string;
+}
+
+/** An outcome, and the value of `Cache-Status` that tells it (RFC 9211). */
+export interface CacheStatus extends Outcome {
+  readonly header: string;
+  /** Which event and counter it is, if the page came from the store. */
+  readonly served?: 'hit' | 'stale' | 'collapsed';
+}
+
+const told = (parameters: string, outcome: Omit<CacheStatus, 'header'>): CacheStatus => ({
+  ...outcome,
+  header: `stillpage; ${parameters}${outcome.detail ? `; detail=${outcome.detail}` : ''}`,
+});
+const forwarded = (hadStale: boolean): string => `fwd=${hadStale ? 'stale' : 'uri-miss'}`;
+
 export const CacheStatus = {
-  hit: 'stillpage; hit',
-  stale: (ttlMs: number): string =>
-    `stillpage; hit; ttl=${Math.min(-1, Math.floor(ttlMs / 1000))}; detail=stale`,
-  staleIfError: (status: number): string =>
-    `stillpage; fwd=stale; fwd-status=${status}; detail=stale-if-error`,
-  bypass: (reason: string): string => `stillpage; fwd=bypass; detail=${reason}`,
+  hit: told('hit', { page: 'hit', served: 'hit' }),
+  stale: (ttlMs: number): CacheStatus =>
+    told(`hit; ttl=${Math.min(-1, Math.floor(ttlMs / 1000))}`, {
+      page: 'hit',
+      detail: 'stale',
+      served: 'stale',
+    }),
+  staleIfError: (status: number): CacheStatus =>
+    told(`fwd=stale; fwd-status=${status}`, { detail: 'stale-if-error', served: 'stale' }),
+  bypass: (detail: string): CacheStatus => told('fwd=bypass', { detail }),
   /** Rendered although the page was there, to compare the two. */
-  verified: (outcome: string): string => `stillpage; fwd=request; detail=${outcome}`,
-  /** @param outcome `stored`, `collapsed`, or `detail=` and why it was not stored */
-  forwarded: (hadStale: boolean, outcome: string): string =>
-    `stillpage; fwd=${hadStale ? 'stale' : 'uri-miss'}; ${outcome}`,
+  verified: (detail: string): CacheStatus => told('fwd=request', { detail }),
+  /** It waited for another request's render. */
+  collapsed: (hadStale: boolean): CacheStatus =>
+    told(`${forwarded(hadStale)}; collapsed`, { page: 'hit', served: 'collapsed' }),
+  /** @param detail why the response was not stored, if it was not */
+  rendered: (hadStale: boolean, detail: string | undefined): CacheStatus =>
+    detail
+      ? told(forwarded(hadStale), { detail })
+      : told(`${forwarded(hadStale)}; stored`, { page: 'stored' }),
 } as const;
 
-/** Our member of a `Cache-Status` header: how the page came, if one did, and the detail. */
-export function readCacheStatus(header: string): { page?: 'stored' | 'hit'; detail?: string } {
+/** Our member of a `Cache-Status` header that came over the network. */
+export function readCacheStatus(header: string): Outcome {
   const ours = header.split(',').find((member) => /^\s*stillpage\s*;/.test(member)) ?? '';
   const parameters = ours.split(';').map((parameter) => parameter.trim());
   const detail = /detail=([\w-]+)/.exec(ours)?.[1];

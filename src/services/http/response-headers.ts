@@ -1,4 +1,4 @@
-import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
+import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { PageInfo } from '../stores/page';
 
 /** Headers by lower-case name, each with the name as it was spelled. */
@@ -73,4 +73,18 @@ export function namesIn(header: OutgoingHttpHeader | undefined): string[] {
       .toLowerCase()
       .match(/[^\s,]+/g) ?? []
   );
+}
+
+/** The nonces in a response's content security policies. */
+export function noncesIn(headers: OutgoingHttpHeaders): string[] {
+  const policies = [
+    headers['content-security-policy'],
+    headers['content-security-policy-report-only'],
+  ];
+  return [...policies.join().matchAll(/'nonce-([^']*)/gi)].map(([, nonce = '']) => nonce);
+}
+
+/** A snapshot in the form that `res.getHeaders()` has. */
+export function valuesOf(snapshot: HeaderSnapshot): OutgoingHttpHeaders {
+  return Object.fromEntries([...snapshot].map(([name, [, value]]) => [name, value]));
 }

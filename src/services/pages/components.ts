@@ -2,11 +2,13 @@ import type { EventEmitter } from 'node:events';
 import { Publishing } from '../publishing/publishing';
 import type { PageInfo } from '../stores/page';
 import type { PageStore } from '../stores/page-store';
+import { AnonymousRenders } from './background/anonymous-renders';
 import { Refresher } from './background/refresher';
 import type { Extensions } from './storing/extensions';
 import { GuardedStore } from './storing/guarded-store';
 import { ExpirySpread } from './rendering/expiry-spread';
-import { PageShelf } from './serving/variants';
+import { Sampler } from './serving/sampler';
+import { StoredPages } from './serving/stored-pages';
 import { PageSender } from './sending/page-sender';
 import { Monitor } from './observing/monitor';
 import type { PagesOptions } from './settings/options';
@@ -17,7 +19,9 @@ import { settingsOf, type Settings } from './settings/settings';
 export interface Components {
   readonly settings: Settings;
   readonly store: GuardedStore;
-  readonly shelf: PageShelf;
+  readonly stored: StoredPages;
+  readonly sampler: Sampler;
+  readonly anonymous: AnonymousRenders;
   readonly spread: ExpirySpread;
   readonly monitor: Monitor;
   readonly sender: PageSender;
@@ -36,7 +40,7 @@ export function assemble(
   const settings = settingsOf(options);
   const { logger, clock, version } = settings;
   pageStore.attach({ clock, logger });
-  const monitor = new Monitor(events, logger);
+  const monitor = new Monitor(events, settings);
   const refresher = new Refresher(logger, clock);
   const isWithheld = (info: PageInfo): boolean =>
     purger.pending.covers(info) || extensions.lacksSeal(info);
@@ -67,11 +71,12 @@ export function assemble(
     noCdnHeaders: publishing.uncachedHeaders,
     keepEncoding: (page, encoding, bytes) => store.addEncoding(page, encoding, bytes),
   });
-  const shelf = new PageShelf(store, purger, clock);
   return {
     settings,
     store,
-    shelf,
+    stored: new StoredPages(store, purger, clock),
+    sampler: new Sampler(),
+    anonymous: new AnonymousRenders(settings, refresher.closing),
     spread: new ExpirySpread(),
     monitor,
     sender,

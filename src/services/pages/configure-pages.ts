@@ -9,7 +9,7 @@ import { ALL_PAGES } from '../stores/page';
 import { PageStore } from '../stores/page-store';
 import type { App } from './background/self-request';
 import { disassemble } from './components';
-import { hookApp } from '../../internals/koa/request-hooks';
+import { hookKoa } from '../../internals/koa/request-hooks';
 import { PurgeSet } from './purging/purge-set';
 import { PAGES_RULES, type PagesOptions } from './settings/options';
 import { PageCache } from './page-cache';
@@ -63,7 +63,7 @@ export function currentPages(): PageCache {
 /** Tells the cache, now or when it is made, which app its background requests go through. */
 export function noteApp(app: App): void {
   mountedApp = app;
-  hookApp(app);
+  hookKoa(app);
   current?.components.refresher.apps.add(app);
 }
 

@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
-import type { Middleware } from 'koa';
+import type { Context, Middleware } from 'koa';
 import { badOption, checkOptions, isTextList, rules } from '../../common/options';
 import { ALL_PAGES } from '../stores/page';
 import type { PageStore } from '../stores/page-store';
@@ -11,11 +11,9 @@ import type { PagesOptions } from './settings/options';
 import { PageServer } from './serving/page-server';
 import { checkHoles, type Hole } from './holes/hole';
 import { holesMiddleware } from './holes/visitor-holes';
-import { enterAhead } from '../../internals/koa/request-hooks';
+import { enterAhead, isFirstMiddleware } from '../../internals/koa/request-hooks';
 import { DataWatch } from './rendering/data-watch';
-import { Hits } from './serving/hits';
-import { Sampler } from './serving/sampler';
-import { Shortcuts } from './early/shortcuts';
+import { isBackground } from './request/background';
 import { assemble, disassemble, type Components } from './components';
 import { Extensions } from './storing/extensions';
 import { PurgeSet } from './purging/purge-set';
@@ -52,27 +50,22 @@ export class PageCache extends EventEmitter<PageEvents> {
   components!: Components;
   /** @internal */
   server!: PageServer;
+  /** @internal */
+  early!: EarlyHits;
   /** @internal Set when typedi has let go of it. */
   isReplaced = false;
   /** @internal */
   readonly extensions = new Extensions();
 
-  #early!: EarlyHits;
   #sweeper: NodeJS.Timeout | undefined;
   #closed: Promise<void> | undefined;
 
   /** @internal Also for a cache that was injected before `configurePages`, so that it stays the one. */
   setUp(store: PageStore, options: PagesOptions): this {
     this.components = assemble(store, options, this, this.extensions);
-    const { monitor, settings } = this.components;
-    const shared = {
-      ...this.components,
-      shortcuts: new Shortcuts(monitor),
-      sampler: new Sampler(),
-    };
-    const serving = { ...shared, hits: new Hits(shared) };
-    this.#early = new EarlyHits(serving);
-    this.server = new PageServer(serving);
+    const { settings } = this.components;
+    this.early = new EarlyHits(this.components);
+    this.server = new PageServer(this.components);
     if (settings.development && options.verify === undefined && !announced.has(this)) {
       announced.add(this);
       settings.logger.info({ verify: 1 }, DEVELOPMENT);
@@ -133,8 +126,8 @@ export class PageCache extends EventEmitter<PageEvents> {
    */
   earlyHits(): Middleware {
     const answer: Middleware = (ctx, next) =>
-      this.#early.serve(ctx, next, ctx.app.middleware[0] === answer);
-    enterAhead(answer, (ctx, proceed) => this.#early.serveAhead(ctx, proceed));
+      this.early.serve(ctx, next, isFirstMiddleware(ctx, answer));
+    enterAhead(answer, (ctx, proceed) => this.early.serveAhead(ctx, proceed));
     return answer;
   }
 
@@ -147,6 +140,14 @@ export class PageCache extends EventEmitter<PageEvents> {
    */
   holes(holes: Readonly<Record<string, Hole>>): Middleware {
     return holesMiddleware(checkHoles(holes));
+  }
+
+  /**
+   * Whether the cache itself sent this request through the app, to warm or refresh a page. No
+   * visitor can pose as one. Rate limiters and view counters may want to leave these out.
+   */
+  isBackground(ctx: Context): boolean {
+    return isBackground(ctx);
   }
 
   async stats(): Promise<PageStats> {

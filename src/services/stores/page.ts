@@ -61,7 +61,7 @@ export interface PageInfo {
   readonly vary?: readonly string[];
   /** @internal The render read `ctx.session`, and found it empty. */
   readonly readsSession?: true;
-  /** @internal What the render set on `ctx.state` or `ctx`, named like inputs. A hit lacks it. */
+  /** @internal What the render set on `ctx.state` or `ctx`, named like inputs. */
   readonly left?: readonly string[];
   /** @internal The action's own `ETag`. */
   readonly etag?: string;
@@ -79,6 +79,17 @@ export interface PageInfo {
   }[];
   /** @internal Like `conditions`, for what those holes read. Absent if some are left empty. */
   readonly filledFor?: Readonly<Record<string, string | null>>;
+
+  // A page from release 2 has none of these.
+
+  /** @internal Those of the values in `left` that are small and plain, which a hit puts back. */
+  readonly kept?: Readonly<Record<string, string>>;
+  /** @internal The digest of each value from middleware in front that a view was handed. */
+  readonly handed?: Readonly<Record<string, string>>;
+  /** @internal It is for the holder of some header, such as a token, and is sent as `private`. */
+  readonly isPrivate?: true;
+  /** @internal The `Age` that the action gave its response, in seconds. */
+  readonly ownAge?: number;
 }
 
 export interface Page {

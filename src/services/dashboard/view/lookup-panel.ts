@@ -7,7 +7,7 @@ import {
   sourceAndName,
   spellInput,
   STATUS,
-} from '../../pages/request/conditions';
+} from '../../pages/rules/inputs';
 import { mayBeSecret } from '../../pages/rules/headers';
 import { isFresh, type PageInfo } from '../../stores/page';
 import { isAddress, NO_ADDRESS, type Lookup } from '../lookup';

@@ -1,57 +1,95 @@
-import type { Context } from 'koa';
 import { LRUCache } from 'lru-cache';
-import type { Clock } from '../../../common/clock';
-import { mayBeSecret, negotiates } from '../rules/headers';
-import type { PageId } from '../request/page-key';
+import type { Page } from '../../stores/page';
+import { flightNameOf } from '../request/conditions';
+import type { Exchange } from '../request/exchange';
 import { withQuery } from '../request/query';
-import type { PageRoute } from '../settings/page-route';
-import { selfRequest, type SelfResponse } from './self-request';
+import { mayBeSecret, negotiates } from '../rules/headers';
+import type { StrangerOutcome } from '../rules/share';
+import type { Settings } from '../settings/settings';
+import { selfRequest, type SelfRequest, type SelfResponse } from './self-request';
 
-/** How long visitors render their own page after an anonymous request has given none. */
+/** How long visitors render their own page after a background request has given none. */
 const RETRY_MS = 60_000;
 
-interface Wanted {
-  readonly ctx: Context;
-  readonly route: PageRoute;
-  readonly id: PageId;
-}
-
-/** Has pages made by anonymous requests, for visitors whose own render may not be stored. */
+/** Asks for a visitor's URL as a stranger would: in their language, but with nothing that tells who they are. */
 export class AnonymousRenders {
-  readonly #clock: Clock;
-  readonly #maxWaitMs: number;
+  readonly #settings: Pick<Settings, 'clock' | 'maxWaitMs'>;
   readonly #closing: AbortSignal;
   readonly #running = new Map<string, Promise<SelfResponse | undefined>>();
   readonly #failedUntil = new LRUCache<string, number>({ max: 10_000 });
 
-  constructor(clock: Clock, maxWaitMs: number, closing: AbortSignal) {
-    this.#clock = clock;
-    this.#maxWaitMs = maxWaitMs;
+  constructor(settings: Pick<Settings, 'clock' | 'maxWaitMs'>, closing: AbortSignal) {
+    this.#settings = settings;
     this.#closing = closing;
   }
 
-  isWorthTrying(name: string): boolean {
-    return this.#clock.now() >= (this.#failedUntil.get(name) ?? 0);
+  /**
+   * Has the page rendered, for a visitor whose own render may not be stored.
+   * @param findFresh looks in the store for a page that this visitor may get
+   */
+  async pageFor(
+    exchange: Exchange,
+    findFresh: () => Promise<Page | undefined>,
+  ): Promise<Page | undefined> {
+    const { route, id } = exchange;
+    // A render may show what else to tell requests apart by, and so change the name.
+    for (let tried, name; tried !== (name = flightNameOf(exchange)); tried = name) {
+      if (!this.#isWorthTrying(name)) break;
+      const { outcome } = (await this.#shared(name, exchange)) ?? {};
+      const page = await findFresh();
+      if (page) return page;
+      // A purge that overlapped the request, or came right after it, says nothing of the next.
+      const raced =
+        outcome?.detail === 'purged' || (outcome?.page && !route.varyBy && name === id.key);
+      // The render is stored once a second has met the same object.
+      const isTentative = outcome?.detail === 'changing-state' && !this.#failedUntil.has(name);
+      if (!raced) this.#noteFailure(name, isTentative ? 0 : route.ttlMs);
+    }
+    return undefined;
   }
 
-  /**
-   * Resolves when the request has been answered, or after `maxWait`. Never rejects.
-   * @param name those who give the same one share a request
-   */
-  make(name: string, wanted: Wanted): Promise<SelfResponse | undefined> {
+  /** The same for the visitors to come. Nobody waits for it. */
+  makeLater(exchange: Exchange): void {
+    const name = flightNameOf(exchange);
+    if (!this.#isWorthTrying(name)) return;
+    void this.#shared(name, exchange).then((answer) => {
+      if (!answer?.outcome?.page) this.#noteFailure(name, exchange.route.ttlMs);
+    });
+  }
+
+  /** Whether a stranger gets past the middleware in front of the cache. Nothing is rendered. */
+  async tryGuards(exchange: Exchange): Promise<StrangerOutcome> {
+    if (exchange.isFirst || exchange.visitor === 'background') return 'admitted';
+    const answer = await this.#ask(exchange, { triesGuardsOf: exchange.route });
+    if (answer?.outcome) return 'admitted';
+    const { status = 0 } = answer ?? {};
+    const isRefusal = [401, 403, 404].includes(status) || (status >= 300 && status < 400);
+    return isRefusal ? 'refused' : 'unknown';
+  }
+
+  #isWorthTrying(name: string): boolean {
+    return this.#settings.clock.now() >= (this.#failedUntil.get(name) ?? 0);
+  }
+
+  #noteFailure(name: string, longestPauseMs: number): void {
+    this.#failedUntil.set(name, this.#settings.clock.now() + Math.min(RETRY_MS, longestPauseMs));
+  }
+
+  /** @param name those who give the same one share a request */
+  #shared(name: string, exchange: Exchange): Promise<SelfResponse | undefined> {
     let running = this.#running.get(name);
     if (!running) {
-      running = this.#request(wanted).finally(() => this.#running.delete(name));
+      running = this.#ask(exchange, {}).finally(() => this.#running.delete(name));
       this.#running.set(name, running);
     }
     return running;
   }
 
-  failed(name: string, { ttlMs }: PageRoute): void {
-    this.#failedUntil.set(name, this.#clock.now() + Math.min(RETRY_MS, ttlMs));
-  }
-
-  #request({ ctx, route, id }: Wanted): Promise<SelfResponse | undefined> {
+  /** Resolves when the request has been answered, or after `maxWait`. Never rejects. */
+  #ask(
+    { ctx, route, id }: Exchange,
+    purpose: Partial<SelfRequest>,
+  ): Promise<SelfResponse | undefined> {
     const chooses = (name: string): boolean =>
       route.keyedHeaders.includes(name)
         ? !mayBeSecret(name)
@@ -61,10 +99,10 @@ export class AnonymousRenders {
       ...Object.fromEntries(route.keyedHeaders.map((name) => [name, null])),
       ...Object.fromEntries(sent.map(([name, value]) => [name, String(value)])),
     };
-    const request = { origin: id.origin, target: withQuery(id.path, id.query.counted), headers };
+    const target = withQuery(id.path, id.query.counted);
     return new Promise((resolve) => {
-      const limit = setTimeout(resolve, this.#maxWaitMs, undefined).unref();
-      void selfRequest(ctx.app, request, this.#closing)
+      const limit = setTimeout(resolve, this.#settings.maxWaitMs, undefined).unref();
+      void selfRequest(ctx.app, { origin: id.origin, target, headers, ...purpose }, this.#closing)
         .then(resolve, () => resolve(undefined))
         .finally(() => clearTimeout(limit));
     });

@@ -1,7 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import { digestOf, type PageInfo } from '../../stores/page';
+import type { BackgroundRequest } from '../request/background';
 import type { PageRoute } from '../settings/page-route';
-import type { App, Errand } from './self-request';
+import type { App } from './self-request';
 
 interface Mounted {
   readonly name: string;
@@ -28,7 +29,7 @@ export class Apps {
   origin: string | undefined;
 
   readonly #all = new Set<App>();
-  readonly #byMaker = new Map<string, App>();
+  readonly #byFingerprint = new Map<string, App>();
   /** Where visitors have reached a route here, whichever deploy made the stored page. */
   readonly #byPlace = new LRUCache<string, App>({ max: 10_000 });
 
@@ -42,20 +43,22 @@ export class Apps {
   noteVisit(app: App, route: PageRoute, origin: string): void {
     this.add(app);
     this.origin = origin;
-    this.#byMaker.set(route.maker, app);
+    this.#byFingerprint.set(route.fingerprint, app);
     this.#byPlace.set(`${origin} ${route.name}`, app);
   }
 
   /** The app to ask for the page, and how a route knows that the request is meant for it. */
-  makerOf(info: PageInfo, origin: string): { app: App; errand: Errand } | undefined {
-    const { maker, route } = info;
-    const visited = this.#byMaker.get(maker ?? '') ?? this.#byPlace.get(`${origin} ${route}`);
-    if (visited) return { app: visited, errand: { isFor: () => true } };
-    const app = maker
-      ? [...this.#all].find((known) => maker.startsWith(appIdOf(known)))
+  appFor(info: PageInfo, origin: string): ({ app: App } & BackgroundRequest) | undefined {
+    const { maker: fingerprint, route } = info;
+    const visited =
+      this.#byFingerprint.get(fingerprint ?? '') ?? this.#byPlace.get(`${origin} ${route}`);
+    if (visited) return { app: visited };
+    const app = fingerprint
+      ? [...this.#all].find((known) => fingerprint.startsWith(appIdOf(known)))
       : this.latest;
     const isFor = (found: PageRoute): boolean =>
-      found.name === route && (maker ?? found.maker) === found.maker;
-    return app && { app, errand: { isFor } };
+      found.isOpaque ||
+      (found.name === route && (fingerprint ?? found.fingerprint) === found.fingerprint);
+    return app && { app, isFor };
   }
 }

@@ -1,14 +1,12 @@
 import { setMaxListeners } from 'node:events';
-import type { Context } from 'koa';
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../../common/clock';
 import type { Logger } from '../../../common/logger';
 import type { PageInfo } from '../../stores/page';
 import { currentScope } from '../purging/scope';
-import type { PageId } from '../request/page-key';
-import type { PageRoute } from '../settings/page-route';
+import type { Exchange } from '../request/exchange';
 import { Apps } from './apps';
-import { isBackground, selfRequest, type App, type SelfResponse } from './self-request';
+import { selfRequest, type App } from './self-request';
 
 const CONCURRENCY = 4;
 
@@ -62,19 +60,19 @@ export class Refresher {
   }
 
   /** A request has not found its page in memory. */
-  noteVisit(ctx: Context, route: PageRoute, { key, origin }: PageId): void {
+  noteVisit({ ctx, route, visitor, id: { key, origin } }: Exchange): void {
     this.apps.noteVisit(ctx.app, route, origin);
-    if (isBackground(ctx)) return;
+    if (visitor === 'background') return;
     this.apps.visited.set(origin, true);
     this.#rows.delete(key);
   }
 
   /**
-   * False if this version is still there after a refresh that did not fail: a guard turned the
+   * Whether this version is still there after a refresh that met no error: a guard turned the
    * request away, it led to another variant, or its response was not stored.
    */
-  canReach(info: PageInfo): boolean {
-    return this.#tried.get(info.key) !== versionOf(info);
+  hasFailedOn(info: PageInfo): boolean {
+    return this.#tried.get(info.key) === versionOf(info);
   }
 
   /**
@@ -148,16 +146,16 @@ export class Refresher {
     const { url, variant } = info;
     const slash = url.indexOf('/', 'https://'.length);
     const address = { origin: url.slice(0, slash), target: url.slice(slash) };
-    const maker = app ? { app, errand: undefined } : this.apps.makerOf(info, address.origin);
-    if (!maker) return;
+    const target = app ? { app } : this.apps.appFor(info, address.origin);
+    if (!target) return;
     const headers = { ...variant, cookie: null, authorization: null };
     try {
-      const sending = { ...address, headers, errand: maker.errand };
-      const answer = await selfRequest(maker.app, sending, this.closing);
+      const sending = { ...address, headers, isFor: target.isFor };
+      const answer = await selfRequest(target.app, sending, this.closing);
       if (answer.status >= 500) throw new Error(`The app answered ${answer.status}.`);
       this.#tried.set(info.key, versionOf(info));
-      if (!reachedCache(answer)) {
-        const problem = `was not rendered in the background: the app answered ${answer.status} before StaticPage. Let through anonymous requests with User-Agent: koa-stillpage, or visitors will render it.`;
+      if (!answer.outcome) {
+        const problem = `was not rendered in the background: the app answered ${answer.status} before StaticPage. Let through the requests for which pages.isBackground(ctx) is true, or visitors will render it.`;
         this.#warnOnce(info, 'turned-away', problem);
       }
     } catch (error) {
@@ -172,9 +170,5 @@ export class Refresher {
     this.#logger.warn({ route, reason, url }, `stillpage: ${route} ${problem}`);
   }
 }
-
-/** 421 is the answer of a route in another app than the page's. */
-const reachedCache = ({ status, cacheStatus }: SelfResponse): boolean =>
-  status === 421 || cacheStatus.includes('stillpage');
 
 const versionOf = (info: PageInfo): string => `${info.renderedAt} ${info.expiresAt} ${info.digest}`;

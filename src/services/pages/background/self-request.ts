@@ -1,36 +1,36 @@
 import http from 'node:http';
 import { Duplex } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import type { Context } from 'koa';
 import { outsideScopes } from '../../../common/outside-scopes';
-import type { PageRoute } from '../settings/page-route';
-import { readCacheStatus } from '../../http/cache-status';
+import type { Outcome } from '../../http/cache-status';
+import { registerBackground, type BackgroundRequest } from '../request/background';
 
 /** What is needed of a Koa application. */
 export interface App {
   callback(): (req: http.IncomingMessage, res: http.ServerResponse) => unknown;
 }
 
-/** What a background request is out to render. */
-export interface Errand {
-  isFor(route: PageRoute): boolean;
-}
-
-export interface SelfRequest {
+export interface SelfRequest extends Omit<BackgroundRequest, 'outcome'> {
   readonly origin: string;
   readonly target: string;
   /** `null` leaves out one that would otherwise be sent. */
   readonly headers: Readonly<Record<string, string | null>>;
-  readonly errand?: Errand;
 }
 
 export interface SelfResponse {
   readonly status: number;
-  readonly cacheStatus: string;
+  /** None if the request did not get as far as the cache. */
+  readonly outcome: Outcome | undefined;
   readonly location?: string;
 }
 
 const TIME_LIMIT_MS = 60_000;
+
+/**
+ * What the app finds on the socket. The address is one for documentation (RFC 5737), so no guard
+ * takes it for the machine itself or for its network. Nothing is ever sent to it.
+ */
+const ADDRESS = { remoteAddress: '192.0.2.1', remoteFamily: 'IPv4', remotePort: 0 };
 
 /** The ways in which proxies tell an app that the visitor came by HTTPS. */
 const OVER_HTTPS = {
@@ -42,17 +42,6 @@ const OVER_HTTPS = {
 };
 
 const servers = new WeakMap<App, http.Server>();
-
-/** The connections of our own requests. No header marks them, so no visitor can pose as one. */
-const connections = new WeakMap<object, Errand | undefined>();
-
-export function isBackground(ctx: Context): boolean {
-  return connections.has(ctx.req.socket);
-}
-
-export function errandOf(ctx: Context): Errand | undefined {
-  return connections.get(ctx.req.socket);
-}
 
 /** An anonymous GET through the whole app, over a connection in memory. Nothing is sent anywhere. */
 export async function selfRequest(
@@ -68,18 +57,19 @@ export async function selfRequest(
     );
   const answer = await ask({});
   // The app wants to hear from its proxy that the request was secure.
-  const insists = answer.cacheStatus === '' && (answer.location?.startsWith('https:') ?? false);
+  const insists = !answer.outcome && (answer.location?.startsWith('https:') ?? false);
   return insists ? ask(OVER_HTTPS) : answer;
 }
 
 async function send(
   app: App,
-  { origin, target, headers, errand }: SelfRequest,
+  { origin, target, headers, isFor, triesGuardsOf }: SelfRequest,
   signal: AbortSignal,
 ): Promise<SelfResponse> {
   const [client, server] = socketPair();
   const [scheme, host] = origin.split('://');
-  connections.set(Object.assign(server, { encrypted: scheme === 'https' }), errand);
+  const background: BackgroundRequest = { isFor, triesGuardsOf };
+  registerBackground(Object.assign(server, ADDRESS, { encrypted: scheme === 'https' }), background);
   serverOf(app).emit('connection', server);
 
   const limit = setTimeout(
@@ -92,10 +82,10 @@ async function send(
       const options = { path: target, headers: { ...Object.fromEntries(sent), host }, signal };
       http.get({ ...options, createConnection: () => client }, resolve).on('error', reject);
     });
-    const cacheStatus = String(response.headers['cache-status'] ?? '');
+    const { outcome } = background;
     // A page is stored before its first byte leaves; anything else might never end.
-    if (readCacheStatus(cacheStatus).page) await finished(response.resume());
-    return { status: response.statusCode ?? 0, cacheStatus, location: response.headers.location };
+    if (outcome?.page) await finished(response.resume());
+    return { status: response.statusCode ?? 0, outcome, location: response.headers.location };
   } finally {
     clearTimeout(limit);
     client.destroy();

@@ -91,7 +91,7 @@ async function warmOne(
   try {
     const headers = { 'accept-encoding': 'br, gzip' };
     const answer = await selfRequest(app, { origin, target: pathname + search, headers }, signal);
-    return { url, ...warmOutcome(answer.status, answer.cacheStatus) };
+    return { url, ...warmOutcome(answer.status, answer.outcome) };
   } catch (error) {
     return { url, outcome: 'failed', detail: (error as Error).message };
   }

@@ -1,11 +1,15 @@
 import type { Context } from 'koa';
 import { LRUCache } from 'lru-cache';
-import { digestOf, type PageInfo } from '../../stores/page';
+import { onExit } from '../../../internals/koa/request-hooks';
+import { HeaderWatch } from '../../../internals/node/header-watch';
+import { digestOf } from '../../stores/page';
 import type { Monitor } from '../observing/monitor';
-import { inputDigest, isOnTheWire, sourceAndName, spellInput } from '../request/conditions';
-import type { PageId } from '../request/page-key';
+import { inputDigest, type InputSource } from '../request/conditions';
+import { Exchange } from '../request/exchange';
+import type { FrontReads } from '../request/front-reads';
+import { CLIENT, isOnTheWire, sourceAndName, spellInput } from '../rules/inputs';
 import type { PageRoute } from '../settings/page-route';
-import { Passage } from './skipped-middleware';
+import { SkippedMiddleware } from './skipped-middleware';
 
 /** Where the router sent a path. */
 export interface Shortcut {
@@ -14,13 +18,13 @@ export interface Shortcut {
   readonly stem: string;
   /** The inputs that the middleware on the way there looked at. */
   readonly reads: readonly string[];
-  /** The values of those with which it was seen to leave the request and the page alone. */
-  readonly harmless: Set<string>;
+  /**
+   * The values of those with which it was seen to leave the request and the page alone, and for
+   * each the headers that then counted for the page.
+   */
+  readonly harmless: Map<string, FrontReads>;
 }
 
-type Followed = Context & { [PASSAGE]?: Passage };
-
-const PASSAGE = Symbol('passage');
 const SHORTCUT_BYTES = 8 * 1024 * 1024;
 const MOST_VALUES = 16;
 
@@ -33,68 +37,76 @@ export class Shortcuts {
     this.#monitor = monitor;
   }
 
-  /** Only for a request that agrees with an earlier one on all that the skipped middleware reads. */
   find(ctx: Context, origin: string, path: string): Shortcut | undefined {
-    const shortcut = (this.#known ??= newShortcuts()).get(`${origin} ${path}`);
-    if (shortcut?.app !== ctx.app) return undefined;
-    const { route, reads, harmless } = shortcut;
-    return reads.length === 0 || harmless.has(valuesOf(ctx, route, reads)) ? shortcut : undefined;
+    const shortcut = this.#known?.get(`${origin} ${path}`);
+    return shortcut?.app === ctx.app ? shortcut : undefined;
   }
 
-  /** Watches the middleware that an early hit would have skipped. */
+  /** Takes the request through the app, and watches the middleware that an early hit would skip. */
   async follow(ctx: Context, next: () => Promise<unknown>, isFirst: boolean): Promise<void> {
-    if (this.passageOf(ctx)) return void (await next());
-    const passage = ((ctx as Followed)[PASSAGE] = new Passage(ctx, isFirst));
+    const watch = HeaderWatch.of(ctx.req) as HeaderWatch;
+    const skipped = (watch.listener = new SkippedMiddleware(ctx, isFirst));
+    onExit(ctx, () => (this.#learn(Exchange.of(ctx), skipped), false));
     try {
       await next();
     } finally {
-      passage.pause();
+      watch.pause();
+      watch.listener = undefined;
     }
   }
 
-  passageOf(ctx: Context): Passage | undefined {
-    return (ctx as Followed)[PASSAGE];
-  }
-
-  /** After a request has been through all of the app, and its page has left unchanged. */
-  learn(ctx: Context, route: PageRoute, id: PageId, { conditions = {} }: PageInfo): void {
-    const passage = this.passageOf(ctx);
-    if (!passage || route.guarded || route.varyBy || route.formatOf) return;
+  /** After a request has been through all of the app, if its page has left unchanged. */
+  #learn(exchange: Exchange | undefined, skipped: SkippedMiddleware): void {
+    if (!exchange?.sentIntact || exchange.isEarly || exchange.visitor === 'known') return;
+    const { ctx, route, id, frontReads, sentIntact } = exchange;
+    if (route.guarded || route.isOpaque || route.varyBy || route.formatOf) return;
     // A rewritten URL may be routed by more than its path.
-    if (id.routed || id.edits || passage.changedRequest) return;
-    if (!Object.keys(conditions).every(isOnTheWire)) return;
-    const { added } = passage;
+    if (id.routed || id.edits || skipped.changedRequest) return;
+    if (!Object.keys(sentIntact.info.conditions ?? {}).every(isOnTheWire)) return;
+    const { added } = skipped;
     if (added) this.#monitor.advise(ctx, route, { reason: 'skipped-header', name: added });
 
-    const address = `${id.origin} ${id.path}`;
-    const old = this.#known?.get(address);
-    const same = old?.route === route && old.app === ctx.app && old.stem === id.stem;
-    const read = [...passage.reads].filter((input) => matters(route, input));
+    const old = this.find(ctx, id.origin, id.path);
+    const same = old?.route === route && old.stem === id.stem;
+    const read = [...skipped.reads].filter((input) => matters(route, input));
     const reads = [...new Set([...(same ? old.reads : []), ...read])];
-    const harmless = same && reads.length === old.reads.length ? old.harmless : new Set<string>();
+    const harmless =
+      same && reads.length === old.reads.length ? old.harmless : new Map<string, FrontReads>();
     if (harmless.size >= MOST_VALUES) {
       harmless.clear();
       const name = reads
-        .filter((input) => inputDigest(ctx, route, input))
+        .filter((input) => inputDigest(exchange, input))
         .map(spellInput)
         .join(', ');
       this.#monitor.advise(ctx, route, { reason: 'skipped-reads', name });
     }
-    harmless.add(valuesOf(ctx, route, reads));
-    this.#known?.set(address, { app: ctx.app, route, stem: id.stem, reads, harmless });
+    harmless.set(valuesOf(exchange, reads), frontReads);
+    const shortcut = { app: ctx.app, route, stem: id.stem, reads, harmless };
+    (this.#known ??= newShortcuts()).set(`${id.origin} ${id.path}`, shortcut);
   }
+}
+
+/** None unless the request agrees with an earlier one on all that the skipped middleware reads. */
+export function frontReadsVia(
+  ctx: Context,
+  { route, reads, harmless }: Shortcut,
+): FrontReads | undefined {
+  return harmless.get(reads.length === 0 ? '' : valuesOf({ ctx, route }, reads));
 }
 
 function matters(route: PageRoute, input: string): boolean {
   const [source, name] = sourceAndName(input);
+  if (input === CLIENT) return !route.ignoresHeader('x-forwarded-for');
   if (source === 'state') return !route.ignoresState(name);
+  // The host is part of the address, and a request with credentials is no early hit.
+  if (name === 'host' || name === ':authority') return false;
   return (
-    !route.ignoresHeader(name) && !(route.bypassesUsers && /^(cookie|authorization)$/.test(name))
+    !route.ignoresHeader(name) && (route.hasIsPersonal || !/^(cookie|authorization)$/.test(name))
   );
 }
 
-function valuesOf(ctx: Context, route: PageRoute, inputs: readonly string[]): string {
-  const digests = inputs.map((input) => inputDigest(ctx, route, input));
+function valuesOf(source: InputSource, inputs: readonly string[]): string {
+  const digests = inputs.map((input) => inputDigest(source, input));
   return digests.every((digest) => digest === null) ? '' : digestOf(digests.join());
 }
 
@@ -102,6 +114,6 @@ function newShortcuts(): LRUCache<string, Shortcut> {
   return new LRUCache({
     maxSize: SHORTCUT_BYTES,
     sizeCalculation: ({ stem, harmless }, address) =>
-      400 + stem.length + address.length + 64 * harmless.size,
+      400 + stem.length + address.length + 200 * harmless.size,
   });
 }

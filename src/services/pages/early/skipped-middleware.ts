@@ -1,16 +1,14 @@
 import type { Context } from 'koa';
-import { ALL_HEADERS } from '../request/conditions';
-import { isSettled } from '../rules/headers';
+import type { HeaderListener } from '../../../internals/node/header-watch';
+import { watchClient } from '../../../internals/node/watch-client';
 import { observed } from '../../../internals/objects/observed';
-import { tap, type Undo } from '../../../internals/objects/taps';
-import { watchHeaders } from '../request/watch-headers';
+import type { Undo } from '../../../internals/objects/taps';
+import { isSettled } from '../rules/headers';
+import { ALL_HEADERS, CLIENT } from '../rules/inputs';
 
-/** routing-controllers sets this when a request has reached its route. */
-const ROUTED = 'routingControllersStarted';
-
-/** A request on its way from `earlyHits` to the router and back, past what an early hit skips. */
-export class Passage {
-  /** The inputs that the middleware in between has read. */
+/** Listens to the middleware between `earlyHits()` and the route, which an early hit would skip. */
+export class SkippedMiddleware implements HeaderListener {
+  /** The inputs that it has read. */
   readonly reads = new Set<string>();
   /** It has changed a header of the request, or set this one on the response. */
   changedRequest = false;
@@ -18,8 +16,9 @@ export class Passage {
 
   readonly #ctx: Context;
   readonly #isFirst: boolean;
-  readonly #had: readonly string[];
   readonly #written = new Set<string>();
+  /** The response's headers at `earlyHits()`, until the request has reached its route. */
+  #had: readonly string[] | undefined;
   #undo: Undo[] = [];
 
   /** @param isFirst no middleware in front can have put anything on `ctx.state` */
@@ -27,31 +26,32 @@ export class Passage {
     this.#ctx = ctx;
     this.#isFirst = isFirst;
     this.#had = ctx.res.getHeaderNames();
-    this.resume();
-    // An action that is not cached should have the real objects.
-    tap(ctx.request, ROUTED, { assigned: () => this.pause() });
+    this.resumed();
   }
 
-  resume(): void {
-    if (this.#undo.length > 0) return;
-    const ctx = this.#ctx;
-    const stop = watchHeaders(ctx, {
-      read: (name) =>
-        void ((name === 'cookie' || !isSettled(name)) && this.reads.add(`header:${name}`)),
-      readAll: () => void this.reads.add(ALL_HEADERS),
-      wrote: (name) => void (this.changedRequest ||= !isSettled(name)),
-    });
-    this.#undo = this.#isFirst ? [stop] : [stop, this.#watchState()];
+  read(name: string): void {
+    if (name === 'cookie' || !isSettled(name)) this.reads.add(`header:${name}`);
   }
 
-  pause(): void {
-    for (const step of this.#undo.splice(0)) step();
+  readAll(): void {
+    this.reads.add(ALL_HEADERS);
   }
 
-  /** It has reached `StaticPage`. */
-  arrive(): void {
-    this.pause();
-    this.added = this.#ctx.res.getHeaderNames().find((n) => n !== 'vary' && !this.#had.includes(n));
+  wrote(name: string): void {
+    this.changedRequest ||= !isSettled(name);
+  }
+
+  resumed(): void {
+    this.#undo.push(...watchClient(this.#ctx, () => this.reads.add(CLIENT)));
+    if (!this.#isFirst) this.#undo.push(this.#watchState());
+  }
+
+  paused(): void {
+    for (const step of this.#undo.splice(0).reverse()) step();
+    const had = this.#had;
+    this.#had = undefined;
+    if (had)
+      this.added = this.#ctx.res.getHeaderNames().find((n) => n !== 'vary' && !had.includes(n));
   }
 
   #watchState(): Undo {

@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
 import { escapeHtml } from '../../../common/escape-html';
 import { andThen, type MaybePromise } from '../../../common/maybe-async';
+import { setBodyAside } from '../../../internals/koa/body-override';
 import type { Hole } from './hole';
 import { badHole, interleave, type Frame } from './markers';
 
@@ -95,23 +96,4 @@ export class HoleValues {
     };
     return (this.#lastView = this.#lastView?.then(render, render) ?? render());
   }
-}
-
-/** `ctx.render` writes the response. Koa's own setter is avoided, since it destroys a streamed body. */
-function setBodyAside({ res, response }: Context): () => void {
-  const fields = response as unknown as { _body: unknown; _explicitStatus: unknown };
-  const { _body, _explicitStatus } = fields;
-  const { statusCode } = res;
-  const headers = ['Content-Type', 'Content-Length'].map(
-    (name) => [name, res.getHeader(name)] as const,
-  );
-  fields._body = undefined;
-  return () => {
-    if (res.statusCode !== statusCode) response.status = statusCode;
-    Object.assign(fields, { _body, _explicitStatus });
-    for (const [name, value] of res.headersSent ? [] : headers) {
-      if (value !== undefined) res.setHeader(name, value);
-      else if (res.hasHeader(name)) res.removeHeader(name);
-    }
-  };
 }

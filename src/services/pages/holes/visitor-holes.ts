@@ -2,7 +2,7 @@ import { buffer } from 'node:stream/consumers';
 import type { Context, Middleware } from 'koa';
 import { bytesOf, isStreamed } from '../../http/body-kind';
 import { streamOf } from '../../http/capture-body';
-import { hookApp, onExit } from '../../../internals/koa/request-hooks';
+import { hookKoa, onExit } from '../../../internals/koa/request-hooks';
 import { beforeHeaders } from '../../../internals/node/header-hooks';
 import type { Hole, Holes } from './hole';
 import { HoleValues } from './hole-values';
@@ -17,7 +17,7 @@ export function holesMiddleware(holes: Holes): Middleware {
   return (ctx: Holder, next) => {
     const outer = ctx[HOLES];
     if (outer) return (outer.add(holes), next());
-    hookApp(ctx.app);
+    hookKoa(ctx.app);
     const own = (ctx[HOLES] = new VisitorHoles(ctx, holes));
     // V8 takes a function literal that is assigned to a property for long-lived, and its request with it.
     ctx.state.hole = own.mark.bind(own);

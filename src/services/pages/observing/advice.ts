@@ -1,12 +1,4 @@
-/** Something that keeps a route's pages from being stored, or from the fastest ways to serve them. */
-export interface Finding {
-  /** As in `Cache-Status` and `stats()`. */
-  readonly reason: string;
-  /** The header, cookie or value that was seen. Never its content. */
-  readonly name?: string;
-  /** What to say besides, or for a reason that is not known here. */
-  readonly advice?: string;
-}
+import type { Finding } from '../rules/rule';
 
 const ELSEWHERE = 'If that is meant, set { enabled: false } on the action.';
 const SLOWER = 'so its pages are neither early hits nor published';
@@ -28,9 +20,21 @@ const NOT_STORED: Record<string, (name?: string) => string> = {
     'same object there. Else put plain data there, or if it does not shape the page, add its name ' +
     'to ignoreState.',
   'read-back': (name) =>
-    `A hole, or middleware in front, reads ${name}, which the action sets and a hit would lack. Do that work ` +
-    'in an interceptor or a result filter, or if it does not shape the response, add the name to ' +
-    'ignoreState.',
+    `A hole, or middleware in front, reads ${name}, which the action sets and a page cannot keep. Make it ` +
+    'small plain data, or if it does not shape the response, add the name to ignoreState.',
+  'changing-state': (name) =>
+    `Its view is handed ${name}, which differs on every request. If the page does not show it, add ` +
+    'its name to ignoreState. If it does, print it in a hole with { always: true }.',
+  'hidden-value': (name) =>
+    `The page holds the value of the ${name}, which is not in its key. If the page should depend ` +
+    'on it, name it in the key option, or read it in varyBy.',
+  'holes-behind': () => 'pages.holes() is mounted behind the cache. Mount it in front.',
+  unguarded: () =>
+    'It has { shared: true }, but no middleware in front of staticPage() turns a stranger away, and ' +
+    'a hit skips any guard behind it. Mount the guard in front, or use { everyone: true }.',
+  unsupported: (fault = 'the app replaced or ended our watch on the request') =>
+    `We cannot see all that the app reads of a request: ${fault}. Import koa-stillpage before the ` +
+    'first request, and use a version of Koa and Node that it supports.',
   variants: (name) =>
     `A URL has too many variants, by ${name}. Reduce that to a few values in middleware in front, ` +
     'or if it does not shape the page, add it to ignoreHeaders or ignoreState.',
@@ -87,6 +91,20 @@ const STORED: Record<string, (name?: string) => string> = {
   'hidden-query': (name) =>
     `reads the query parameter ${name}, which is not in its key and so is hidden from it. Add ` +
     "the name to the route's key option.",
+  'hidden-cookie': (name) =>
+    `reads the cookie ${name}, which is not in its key and so is hidden from it. To have a page for ` +
+    `each value, set varyBy: (ctx) => ctx.cookies.get('${name}') ?? ''.`,
+  'private-header': (name) =>
+    `has a private page for each value of the header ${name}, because middleware in front reads it. ` +
+    'If it picks a public variant, add it to varyByHeaders; if it does not shape the page, to ' +
+    'ignoreHeaders.',
+  'known-by-header': (name) =>
+    `is for everyone, so a request with the header ${name}, which middleware in front reads, gets ` +
+    'the page of a request without it. If it picks a variant, add it to varyByHeaders; if not, to ' +
+    'ignoreHeaders.',
+  'incomplete-hit': (name = 'something') =>
+    `answered one hit without ${name} that middleware in front needed and only the action gives. ` +
+    'The page was removed. Have the action leave only small plain data.',
   'skipped-reads': (name) =>
     `is seldom an early hit, because middleware behind earlyHits() reads ${name}, which differs ` +
     'among visitors. Mount that middleware before earlyHits(), or add the name to ignoreHeaders or ignoreState.',
@@ -94,6 +112,36 @@ const STORED: Record<string, (name?: string) => string> = {
     `gets the header ${name} from middleware behind earlyHits(), which an early hit skips. Mount ` +
     'that middleware before earlyHits().',
 };
+
+/** These are as they should be for some requests. They call for advice when they hold for all. */
+const FOR_ALL_REQUESTS: Record<string, (name?: string) => string> = {
+  cookie: (name = 'that it does not know') =>
+    `Its requests have a cookie, most often ${name}, which may make a page personal. If no page ` +
+    'depends on it, add it to ignoreCookies. If only parts do, use holes and { everyone: true }.',
+  user: () =>
+    'Its requests have ctx.state.user. If that is an object for guests too, tell who is signed in ' +
+    'with configurePages({ isPersonal }).',
+  authorization: () =>
+    'Its requests have Authorization. If the page is the same for all whom a guard in front admits, ' +
+    'set { shared: true }.',
+  personal: () => 'The isPersonal option calls all of its requests personal.',
+  status: () =>
+    'It answers with another status than 200. To keep such answers, name them in statuses.',
+  error: () => 'It throws each time.',
+  body: () => 'Its requests have a body, which the key does not cover.',
+  purged: () =>
+    'Each render is overlapped by a purge. If the action writes what it reads, as a view counter ' +
+    'does, give that write a kind of its own.',
+  'no-anonymous-page': () =>
+    'A request without credentials gets no page that can be stored. If the page is for signed-in ' +
+    'visitors only, use { shared: true } in place of { everyone: true }.',
+  'store-unavailable': () => 'The store cannot be reached.',
+};
+
+export function whyNeverCached(finding: Finding): string {
+  const { reason, name } = finding;
+  return FOR_ALL_REQUESTS[reason]?.(name) ?? `Most of them had detail=${reason} in Cache-Status.`;
+}
 
 /** Whether the finding is about a page that was stored. */
 export const isAboutStored = ({ reason }: Finding): boolean => Object.hasOwn(STORED, reason);

@@ -1,12 +1,15 @@
 import type { EventEmitter } from 'node:events';
 import type { Context } from 'koa';
 import { debug, type Logger } from '../../../common/logger';
+import type { CacheStatus } from '../../http/cache-status';
 import type { PageInfo } from '../../stores/page';
 import type { PageRoute } from '../settings/page-route';
-import { countedCookies } from '../request/sharing-rules';
-import { adviceOn, type Finding } from './advice';
+import { countedCookies } from '../request/cookies';
+import type { Finding } from '../rules/rule';
+import type { Settings } from '../settings/settings';
+import { adviceOn, whyNeverCached } from './advice';
 import { BypassCookies } from './bypass-cookies';
-import { seatOf, type ObserverSeat } from './observer';
+import { observerSlotOf, type ObserverSlot } from './observer';
 import type { PageEvents, PageStats, PurgeEvent, RequestEvent, RouteStats } from '../../reports';
 
 const COUNTERS = { hit: 'hits', stale: 'stale', collapsed: 'collapsed' } as const;
@@ -14,27 +17,33 @@ const COUNTERS = { hit: 'hits', stale: 'stale', collapsed: 'collapsed' } as cons
 /** The names that one route's advice is about may be ever new, as those of some cookies are. */
 const MOST_ADVICE = 20;
 
+/** After this many requests without a page, the log says why. */
+const PATIENCE = 20;
+
 /** Counts what the cache does, and tells listeners, the log and `DEBUG=stillpage`. */
 export class Monitor {
   readonly #emitter: EventEmitter;
   readonly #logger: Logger;
   readonly #routes = new Map<string, RouteStats>();
   readonly #purges = { done: 0, failed: 0 };
-  readonly #advised = new WeakMap<PageRoute, Set<string>>();
+  readonly #advised = new Map<string, Set<string>>();
+  readonly #handedHistory: Settings['handedHistory'];
+  readonly #explained = new Set<string>();
   readonly #cookies: BypassCookies;
-  readonly #seat: ObserverSeat;
+  readonly #slot: ObserverSlot;
   #storeErrors = 0;
 
-  constructor(emitter: EventEmitter, logger: Logger) {
+  constructor(emitter: EventEmitter, { logger, handedHistory }: Settings) {
+    this.#handedHistory = handedHistory;
     this.#emitter = emitter;
     this.#logger = logger;
     this.#cookies = new BypassCookies(logger);
-    this.#seat = seatOf(emitter);
+    this.#slot = observerSlotOf(emitter);
   }
 
-  served(how: keyof typeof COUNTERS, ctx: Context, route: PageRoute): void {
+  served({ served: how = 'hit' }: CacheStatus, ctx: Context, route: PageRoute): void {
     this.#of(route.name)[COUNTERS[how]]++;
-    this.#seat.observer?.answered(how === 'collapsed' ? 'misses' : 'hits', ctx, route.name);
+    this.#slot.observer?.answered(how === 'collapsed' ? 'misses' : 'hits', ctx, route.name);
     if (debug.enabled || this.#emitter.listenerCount(how) > 0) this.emit(how, about(ctx, route));
   }
 
@@ -43,8 +52,9 @@ export class Monitor {
     if (reason === 'cookie')
       this.#cookies.note(countedCookies(ctx.get('cookie'), route.ignoresCookie));
     const obstacle = reason === route.obstacle?.reason ? route.obstacle : { reason };
-    this.#seat.observer?.answered('bypasses', ctx, route.name, obstacle);
+    this.#slot.observer?.answered('bypasses', ctx, route.name, obstacle);
     this.emit('bypass', { ...about(ctx, route), reason });
+    this.#explainIfNeverCached(ctx, route);
   }
 
   missed(ctx: Context, route: PageRoute, renderMs: number, obstacle: Finding | undefined): void {
@@ -54,38 +64,41 @@ export class Monitor {
     stats.renderMs.total += renderMs;
     stats.renderMs.max = Math.max(stats.renderMs.max, renderMs);
     if (reason) increment(stats.unstored, reason);
-    this.#seat.observer?.answered('misses', ctx, route.name, obstacle);
+    this.#slot.observer?.answered('misses', ctx, route.name, obstacle);
     this.emit('miss', { ...about(ctx, route), stored: !reason, reason, renderMs });
+    if (reason) this.#explainIfNeverCached(ctx, route);
   }
 
   verified(ctx: Context, route: PageRoute, differs: boolean): void {
     const stats = this.#of(route.name);
     stats.verified = (stats.verified ?? 0) + 1;
     stats.mismatches = (stats.mismatches ?? 0) + Number(differs);
-    this.#seat.observer?.answered(differs ? 'misses' : 'hits', ctx, route.name);
+    this.#slot.observer?.answered(differs ? 'misses' : 'hits', ctx, route.name);
     if (differs) this.emit('mismatch', about(ctx, route));
   }
 
   /** Logs what was seen and what to change, once for each route. */
   advise(ctx: Context, route: PageRoute, finding: Finding): void {
-    this.#seat.observer?.found(ctx, route.name, finding);
-    const advised = this.#advised.get(route) ?? new Set<string>();
+    this.#slot.observer?.found(ctx, route.name, finding);
+    if (finding.isTentative) return;
+    const advised = this.#advised.get(route.name) ?? new Set<string>();
     const { reason, name } = finding;
     if (advised.has(`${reason} ${name}`) || advised.size >= MOST_ADVICE) return;
     const message = adviceOn(route.name, finding);
     if (!message) return;
-    this.#advised.set(route, advised.add(`${reason} ${name}`));
+    this.#advised.set(route.name, advised.add(`${reason} ${name}`));
     const fields = { route: route.name, reason, url: ctx.path, ...(name && { input: name }) };
     this.#logger.warn(fields, message);
   }
 
   pagePurged(info: PageInfo, purge: PurgeEvent | undefined): void {
     this.#of(info.route).purgedPages++;
-    this.#seat.observer?.removed(info, purge);
+    this.#slot.observer?.removed(info, purge);
   }
 
   purged(event: PurgeEvent): void {
     this.#purges.done++;
+    this.#handedHistory.notePurge();
     this.emit('purge', event);
   }
 
@@ -126,6 +139,22 @@ export class Monitor {
       purges: { ...this.#purges, pending },
       storeErrors: this.#storeErrors,
     };
+  }
+
+  /** For the reasons that are no fault in one request, but are when they hold for all. */
+  #explainIfNeverCached(ctx: Context, { name: route }: PageRoute): void {
+    const { hits, stale, collapsed, misses, bypasses, unstored } = this.#of(route);
+    if (hits + stale + collapsed > 0 || this.#explained.has(route)) return;
+    const reasons = Object.entries({ ...bypasses, ...unstored, method: 0, disabled: 0 });
+    const total = (counts: number[]): number => counts.reduce((sum, count) => sum + count, 0);
+    const requests = total(reasons.map(([, count]) => count));
+    if (requests < PATIENCE || misses > total(Object.values(unstored))) return;
+    this.#explained.add(route);
+    const [reason] = reasons.reduce((most, next) => (next[1] > most[1] ? next : most));
+    if ([...(this.#advised.get(route) ?? [])].some((it) => it.startsWith(`${reason} `))) return;
+    const name = reason === 'cookie' ? this.#cookies.top()[0]?.name : undefined;
+    const message = `stillpage: ${route} has had ${requests} requests and no page. ${whyNeverCached({ reason, name })}`;
+    this.#logger.warn({ route, reason, url: ctx.path, ...(name && { input: name }) }, message);
   }
 
   #of(route: string): RouteStats {

@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Context } from 'koa';
 import type { PageInfo } from '../../stores/page';
-import type { Finding } from './advice';
+import type { Finding } from '../rules/rule';
 import type { PurgeEvent } from '../../reports';
 
 /** A request that waited for another's render is a miss, as its `Cache-Status` says. */
@@ -17,15 +17,15 @@ export interface Observer {
   removed(info: PageInfo, purge: PurgeEvent | undefined): void;
 }
 
-export interface ObserverSeat {
+export interface ObserverSlot {
   observer: Observer | undefined;
 }
 
-const seats = new WeakMap<EventEmitter, ObserverSeat>();
+const slots = new WeakMap<EventEmitter, ObserverSlot>();
 
 /** It belongs to the cache and not to its monitor, which `configurePages` may replace. */
-export function seatOf(cache: EventEmitter): ObserverSeat {
-  let seat = seats.get(cache);
-  if (!seat) seats.set(cache, (seat = { observer: undefined }));
-  return seat;
+export function observerSlotOf(cache: EventEmitter): ObserverSlot {
+  let slot = slots.get(cache);
+  if (!slot) slots.set(cache, (slot = { observer: undefined }));
+  return slot;
 }

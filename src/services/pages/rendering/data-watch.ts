@@ -1,17 +1,17 @@
 import type { PurgeMark } from '../../stores/page-store';
 import type { Extensions, Seal } from '../storing/extensions';
-import type { Finding } from '../observing/advice';
+import type { Finding } from '../rules/rule';
 import { currentScope, inScope } from '../purging/scope';
 
 /** By the set of tags in a scope, which scopes inside it hand on. */
 const watches = new WeakMap<object, DataWatch>();
+/** By request: those that began with a read in front of `StaticPage`. */
+const inFront = new WeakMap<object, DataWatch>();
 
 /** What one request's page depends on besides the request: its tags, and the time. */
 export class DataWatch {
   /** Taken before the first read. Without one the store is out of reach. */
   readonly mark: PurgeMark | undefined;
-  /** It began with a read in front of `StaticPage`. */
-  readonly beganEarly: boolean;
   readonly reads = new Set<string>();
   dueAt: number | undefined;
   /** Something that tracks reads could not vouch for this page. */
@@ -19,9 +19,8 @@ export class DataWatch {
   readonly #extensions: Extensions;
   readonly #seals: readonly Seal[];
 
-  constructor(mark: PurgeMark | undefined, beganEarly: boolean, extensions: Extensions) {
+  constructor(mark: PurgeMark | undefined, extensions: Extensions) {
     this.mark = mark;
-    this.beganEarly = beganEarly;
     this.#extensions = extensions;
     this.#seals = extensions.seals();
     // First among the tags, where each hit looks for them.
@@ -33,6 +32,15 @@ export class DataWatch {
   static current(): DataWatch | undefined {
     const reads = currentScope()?.reads;
     return reads && watches.get(reads);
+  }
+
+  static inFrontOf(request: object): DataWatch | undefined {
+    return inFront.get(request);
+  }
+
+  runInFront<T>(request: object, read: () => T | Promise<T>): Promise<T> {
+    inFront.set(request, this);
+    return this.run(undefined, read);
   }
 
   /** @param request the request whose render `work` is; none for a read in front of `StaticPage` */

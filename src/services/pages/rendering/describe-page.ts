@@ -5,58 +5,61 @@ import { digestOf, NEVER, type PageInfo } from '../../stores/page';
 import type { PurgeMark } from '../../stores/page-store';
 import type { BodyKind } from '../../http/body-kind';
 import { cdnSecondsIn, DEFAULT_CACHE_CONTROL, secondsIn } from '../../http/cache-control';
-import { headerChanges, snapshotHeaders, type HeaderSnapshot } from '../../http/response-headers';
+import { headerChanges, snapshotHeaders } from '../../http/response-headers';
 import { fileTag, kindTagsOf, pageTag, urlTagsOfPage } from '../../stores/tags';
-import {
-  isOnTheWire,
-  plainKeyOf,
-  sourceAndName,
-  variantKey,
-  type Conditions,
-} from '../request/conditions';
-import { mayBeSecret, negotiates } from '../rules/headers';
+import { plainKeyOf, variantKey } from '../request/conditions';
 import { isRerouted, keyValues, type PageId } from '../request/page-key';
 import { withQuery } from '../request/query';
+import { mayBeSecret, negotiates } from '../rules/headers';
+import { isOnTheWire, sourceAndName, type Conditions } from '../rules/inputs';
+import { reachOf } from '../rules/share';
 import type { PageRoute } from '../settings/page-route';
+import type { Attempt } from './attempt';
+
+type Noted = 'holes' | 'filledFor' | 'left' | 'kept' | 'handed' | 'readsSession' | 'isPrivate';
 
 /** What a render produced. */
-export interface Rendering extends Pick<PageInfo, 'holes' | 'filledFor' | 'left' | 'readsSession'> {
+export interface Rendering extends Pick<PageInfo, Noted> {
   readonly status: number;
   readonly ttlMs: number;
   readonly body: Buffer;
   readonly bodyKind: BodyKind;
-  /** The response's headers before it. */
-  readonly outer: HeaderSnapshot;
-  readonly reads: ReadonlySet<string>;
   readonly conditions: Conditions;
   readonly startedAt: number;
-  readonly dueAt: number | undefined;
   readonly mark: PurgeMark;
 }
+
+/** On every page whose view was handed the state. */
+export const HANDED_TAG = 'stillpage:handed';
 
 /** On the pages with conditions that share one plain key. */
 export const variantsTag = (plainKey: string): string => `stillpage:variants:${digestOf(plainKey)}`;
 
 /** Gathers what the store must know of a page that has just been rendered. */
-export function describePage(
-  ctx: Context,
-  route: PageRoute,
-  id: PageId,
-  version: string,
-  rendering: Rendering,
-): PageInfo {
-  const { body, bodyKind, status, outer, reads, conditions, startedAt, dueAt, mark } = rendering;
-  const { holes, filledFor, left, readsSession } = rendering;
+export function describePage(attempt: Attempt, version: string, rendering: Rendering): PageInfo {
+  const { exchange, before, data } = attempt;
+  const { ctx, route, id } = exchange;
+  const { reads, dueAt } = data;
+  const { body, bodyKind, status, conditions, startedAt, mark } = rendering;
+  const { holes, filledFor, left, kept, handed, readsSession, isPrivate } = rendering;
   const after = snapshotHeaders(ctx.res);
   const own = (name: string): string | undefined => {
     const value = after.get(name)?.[1].toString();
-    return value === outer.get(name)?.[1].toString() ? undefined : value;
+    return value === before.get(name)?.[1].toString() ? undefined : value;
   };
   const url = id.origin + withQuery(id.path, id.query.counted);
-  // Only the app can tell which requests the holes as they are stored are right for.
-  const reach = Object.keys(filledFor ?? {}).some(isOnTheWire)
-    ? 'origin'
-    : reachOf(ctx, route, id, own);
+  const reach = reachOf({
+    route,
+    conditions: Object.keys(conditions),
+    readByHoles: Object.keys(filledFor ?? {}),
+    isPrivate: isPrivate ?? false,
+    forbidsCdns: /private|no-store/i.test(route.cacheControl) || cdnSecondsIn(own) === 0,
+    hasVaryBy: route.varyBy !== undefined,
+    isRerouted: isRerouted(ctx, id),
+    hasQuery: id.query.counted !== '',
+    declaresVary: route.vary.length > 0,
+    hasOwnEtag: own('etag') !== undefined,
+  });
   const ownTags: unknown = route.tags(ctx);
   if (!isTextList(ownTags)) {
     throw badOption('StaticPage', `"tags" of ${route.name} must return a list of strings.`);
@@ -67,14 +70,17 @@ export function describePage(
     ...(route.area === undefined ? [] : [`area:${route.area}`]),
     ...urlTagsOfPage(ctx.host, id.path, route.keyNames ? undefined : id.query.counted),
     ...(reach === 'file' ? [fileTag(url)] : []),
+    ...(handed ? [HANDED_TAG] : []),
     pageTag(digestOf(id.key)),
   ];
   const graceMs = status !== 200 ? 0 : Math.max(route.staleWhileRevalidateMs, route.staleIfErrorMs);
-  const ownTtlMs = 1000 * (secondsIn(own('cache-control'), 's-maxage') ?? Infinity);
+  // A response that the action passes on from another cache has used up some of its life there.
+  const ownAge = Number(/^\d{1,9}$/.exec(own('age') ?? '')?.[0] ?? 0);
+  const ownTtlMs = 1000 * ((secondsIn(own('cache-control'), 's-maxage') ?? Infinity) - ownAge);
   const ttlMs = Math.min(rendering.ttlMs, ownTtlMs, (dueAt ?? Infinity) - startedAt);
   // The grace stays apart from `NEVER`, since a soft purge starts it.
   const expiresAt = Math.min(startedAt + ttlMs, NEVER - graceMs);
-  const headers = headerChanges(outer, after);
+  const headers = headerChanges(before, after);
   const info: PageInfo = {
     key: id.key,
     url,
@@ -98,7 +104,7 @@ export function describePage(
     reach,
     regenerate: route.regenerate && status === 200,
     bodyKind,
-    maker: route.maker,
+    maker: route.fingerprint,
     etag: own('etag'),
     lastModified: own('last-modified'),
     lastsUntil: expiresAt,
@@ -106,8 +112,12 @@ export function describePage(
     status: status === 200 ? undefined : status,
     holes,
     filledFor,
-    left: left?.length ? left : undefined,
+    left,
+    kept,
+    handed,
     readsSession,
+    isPrivate,
+    ownAge: ownAge || undefined,
   };
   return Object.keys(conditions).length > 0 ? withConditions(info, conditions) : info;
 }
@@ -132,6 +142,11 @@ export function withConditions(info: PageInfo, more: Conditions): PageInfo {
   };
 }
 
+/** The same page, for the app alone to send. */
+export function keptAtOrigin(info: PageInfo): PageInfo {
+  return { ...info, reach: 'origin', tags: info.tags.filter((tag) => tag !== fileTag(info.url)) };
+}
+
 function headersAmong(conditions: Conditions): string[] {
   const inputs = Object.keys(conditions).map(sourceAndName);
   return inputs.flatMap(([source, name]) => (source === 'header' && name[0] !== ':' ? name : []));
@@ -148,21 +163,11 @@ function variantOf(ctx: Context, route: PageRoute, conditions: Conditions): Page
   );
 }
 
-function reachOf(
-  ctx: Context,
-  route: PageRoute,
-  id: PageId,
-  own: (name: string) => string | undefined,
-): PageInfo['reach'] {
-  const forbidden = /private|no-store/i.test(route.cacheControl) || cdnSecondsIn(own) === 0;
-  if (forbidden || route.guarded || route.varyBy || isRerouted(ctx, id)) return 'origin';
-  return id.query.counted === '' && route.vary.length === 0 && !own('etag') ? 'file' : 'cdn';
-}
-
 /** The plain name is left for the plain page: a query or a variant that it does not show adds a hash. */
 function nameParts(ctx: Context, route: PageRoute, id: PageId): string[] {
   const shown = route.keyNames ?? ['id'];
   const plain =
+    !route.isOpaque &&
     !route.varyBy &&
     route.keyedHeaders.length === 0 &&
     [...new URLSearchParams(id.query.counted).keys()].every((name) => shown.includes(name));

@@ -1,124 +1,152 @@
 import type { Page } from '../../stores/page';
-import { isBackground } from '../background/self-request';
-import type { Components } from '../components';
-import type { Filled } from '../holes/anonymous-fill';
-import type { BodyKind } from '../../http/body-kind';
-import type { Finding } from '../observing/advice';
+import { headerChanges, noncesIn, snapshotHeaders } from '../../http/response-headers';
+import { conditionsFor, inputDigest } from '../request/conditions';
+import type { Exchange } from '../request/exchange';
+import { keepValues } from '../request/left-values';
+import { mayBeSecret } from '../rules/headers';
 import {
   APP,
   FILLED,
-  isOnTheWire,
   HIDDEN_QUERY,
-  inputDigest,
+  isOnTheWire,
   PER_VISITOR,
   STATUS,
-} from '../request/conditions';
-import type { Hiding } from '../request/hide-inputs';
-import { judgeReads } from '../request/read-rules';
-import { hasMetaNonce, noncesIn } from '../request/sharing-rules';
+  type Conditions,
+} from '../rules/inputs';
+import type { Finding } from '../rules/rule';
+import { contentObstacle } from '../rules/store';
+import type { Settings } from '../settings/settings';
+import { declaredVary, headersCase, type Attempt } from './attempt';
 import { describePage } from './describe-page';
-import { ownVary, type Visit } from '../serving/visit';
+import type { ExpirySpread } from './expiry-spread';
+import { recordHanded, type ToHand } from './handed-record';
+import type { Hiding } from './hide-inputs';
+import { judgeReads } from './judge-reads';
+import { printedHidden, searchIn } from './printed';
+import type { Output } from './produce';
+import type { RenderWatch } from './render-watch';
 
-export type MakerNeeds = Pick<Components, 'settings' | 'spread'>;
-
-/** What an action gave. */
-export interface Output {
-  readonly body: Buffer;
-  readonly bodyKind: BodyKind;
-  readonly status: number;
-  readonly filled?: Filled;
-  readonly error?: unknown;
+export interface PageNeeds {
+  readonly settings: Settings;
+  readonly spread: ExpirySpread;
 }
 
 /** All that was seen of a render. */
 export interface Seen {
   readonly output: Output;
-  readonly reads: ReadonlyMap<string, string | null>;
-  /** The inputs that the route's `varyBy` reads. */
-  readonly chosenBy: ReadonlySet<string>;
-  readonly left: readonly string[];
-  readonly readsSession: boolean;
+  readonly watch: RenderWatch;
   readonly hiding: Hiding;
+  /** The inputs that the route's `varyBy` reads. */
+  readonly chosen: ReadonlySet<string>;
+  /** The conditions that the reads of middleware in front give. */
+  readonly inFront: Conditions;
+  /** None if nothing runs in front of the cache. */
+  readonly toHand: ToHand | undefined;
+  /** The inputs that the render has set or changed. */
+  readonly left: readonly string[];
+  readonly changedSession: boolean;
   readonly startedAt: number;
-  /** As far as holes go. */
-  readonly anonymous: boolean;
 }
 
 /** The page, with the conditions under which others may get it, or why there is none. */
-export function makePage(
-  visit: Visit,
-  seen: Seen,
-  { settings, spread }: MakerNeeds,
-): Page | Finding {
-  const { ctx, route, id, outer, data, isKnown } = visit;
-  const { output, startedAt, chosenBy } = seen;
-  const { body, bodyKind, status, filled } = output;
-  const { mark, reads, dueAt, refusal } = data;
-  if (!mark) return { reason: 'store-unavailable' };
-  if (refusal) return refusal;
-  const personalFill = filled && (filled.mayBePersonal || !seen.anonymous);
-  if (personalFill && !isBackground(ctx) && !route.shared && !isKnown) return { reason: 'holes' };
+export function makePage(attempt: Attempt, seen: Seen, needs: PageNeeds): Page | Finding {
+  const { exchange, before, data } = attempt;
+  const { ctx, route, id } = exchange;
+  const { output, watch, hiding, startedAt } = seen;
+  const { body, status, filled } = output;
+  if (!data.mark) return { reason: 'store-unavailable' };
 
-  const nonces = noncesIn((name) => ctx.res.getHeader(name));
-  const outerNonces = noncesIn((name) => outer.get(name)?.[1]);
-  const areOuter = nonces.every((nonce) => outerNonces.includes(nonce));
-  if (hasMetaNonce(body) || !areOuter || !allowsNonces(visit, nonces, body, !!filled)) {
-    return { reason: 'csp-nonce' };
-  }
-  const repeatsQuery = status !== 200 && status < 400 && seen.hiding.readUrl;
-  if (repeatsQuery && (id.routed ?? id).query.hidden.length > 0) return { reason: 'status' };
-
-  const declared = ownVary(visit);
-  const inputs = new Map(seen.reads);
-  for (const input of declared.map((name) => `header:${name}`)) {
-    if (!inputs.has(input)) inputs.set(input, inputDigest(ctx, route, input));
-  }
-  const verdict = judgeReads(ctx, route, inputs, {
-    declared,
-    chosenBy,
-    ownsEntity: data.beganEarly,
-  });
-  if ('refusal' in verdict) {
-    route.lessons.readsInputs = true;
-    return verdict.refusal;
-  }
-
-  const conditions = { ...verdict.conditions };
-  if (visit.foreign) conditions[APP] = inputDigest(ctx, route, APP);
-  if (status !== 200) conditions[STATUS] = null;
-  // Release 1 would give holes that were filled by a header to every request.
-  if (Object.keys(filled?.filledFor ?? {}).some(isOnTheWire)) conditions[FILLED] = null;
-  if (repeatsQuery) conditions[HIDDEN_QUERY] = null;
-  if (filled?.hasGaps || nonces.length > 0 || bodyKind === 'error') conditions[PER_VISITOR] = null;
-  const ttlMs = spread.shorten(route.statusTtlMs.get(status) ?? route.ttlMs, startedAt);
-  const readsSession = (seen.readsSession && route.bypassesUsers && !route.everyone) || undefined;
-  const rendering = {
-    ...filled,
-    left: seen.left,
-    readsSession,
+  const secrets = secretsOf(exchange);
+  const left = exchange.isFirst ? [] : seen.left;
+  // What the render of a shared page leaves may be about the visitor who caused it.
+  const kept = route.shared ? undefined : keepValues(ctx, left, secrets);
+  const search = searchIn(body, [headerChanges(before, snapshotHeaders(ctx.res)), kept]);
+  const obstacle = contentObstacle({
+    ...headersCase(attempt, []),
     body,
-    bodyKind,
-    status,
-    outer,
-    reads,
-    conditions,
-    mark,
-  };
-  const info = describePage(ctx, route, id, settings.version, {
-    ...rendering,
+    hasHoles: filled !== undefined,
+    dataObstacle: data.refusal,
+    changedSession: seen.changedSession,
+    holesMayBePersonal: filled?.mayBePersonal ?? false,
+    repeatsHiddenQuery: repeatsQuery(seen) && (id.routed ?? id).query.hidden.length > 0,
+    printedHidden: exchange.isFirst ? undefined : printedHidden(hiding, search),
+  });
+  if (obstacle) return obstacle;
+
+  const ofReads = conditionsOfReads(attempt, seen);
+  const ofHanded =
+    watch.hasHandedState && seen.toHand ? recordHanded(exchange, seen.toHand, search) : undefined;
+  const refusal = ofReads.obstacle ?? ofHanded?.obstacle;
+  if (refusal) {
+    route.lessons.noteInputRead();
+    return refusal;
+  }
+
+  const hasOwnSessions = !route.shared && !route.hasIsPersonal && !route.everyone;
+  const info = describePage(attempt, needs.settings.version, {
+    ...output,
+    ...filled,
+    conditions: {
+      ...ofReads.conditions,
+      ...seen.inFront,
+      ...ofHanded?.conditions,
+      ...conditionsOfKind(exchange, seen),
+    },
+    handed: ofHanded?.handed,
+    left: left.length > 0 ? left : undefined,
+    kept,
+    readsSession: (watch.readsSession && hasOwnSessions) || undefined,
+    isPrivate: secrets.length > 0 || undefined,
     startedAt,
-    ttlMs,
-    dueAt,
+    ttlMs: needs.spread.shorten(route.statusTtlMs.get(status) ?? route.ttlMs, startedAt),
+    mark: data.mark,
   });
   return info.expiresAt > startedAt ? { info, body, encoded: {} } : { reason: 'expired' };
 }
 
-/** A nonce that middleware makes for each response is no obstacle to a page that has it only in holes. */
-export function allowsNonces(
-  { route }: Visit,
-  nonces: readonly string[],
-  body: Buffer,
-  hasHoles: boolean,
-): boolean {
-  return nonces.every((nonce) => (hasHoles || route.everyone) && !body.includes(nonce));
+/** It is a redirect that may have been made of the query. */
+const repeatsQuery = ({ output: { status }, hiding }: Seen): boolean =>
+  status !== 200 && status < 400 && hiding.hasReadUrl;
+
+/** The values of the headers that make the page one for their holder alone. */
+function secretsOf({ ctx, route, frontReads, headerWatch }: Exchange): string[] {
+  const identifying = [...frontReads].filter(([, kind]) => kind === 'identifying');
+  const names = [
+    ...(route.everyone ? [] : identifying.map(([name]) => name)),
+    ...route.keyedHeaders.filter(mayBeSecret),
+  ];
+  return names.flatMap((name) => ctx.req.headers[name] ?? headerWatch?.sent(name) ?? []);
+}
+
+function conditionsOfReads(
+  attempt: Attempt,
+  { watch, chosen }: Seen,
+): ReturnType<typeof judgeReads> {
+  const { exchange } = attempt;
+  const declared = declaredVary(attempt);
+  const reads = new Map(watch.reads);
+  for (const input of declared.map((name) => `header:${name}`)) {
+    if (!reads.has(input)) reads.set(input, inputDigest(exchange, input));
+  }
+  const { conditions, obstacle } = judgeReads(exchange, reads, { declared, chosen });
+  // Only because `varyBy` reads these was the render shown them.
+  const shown = [...chosen].filter((input) =>
+    input.startsWith('cookie:')
+      ? reads.has('header:cookie')
+      : input.startsWith('query:') && !exchange.route.queryCounts(input.slice('query:'.length)),
+  );
+  return { conditions: { ...conditions, ...conditionsFor(exchange, shown) }, obstacle };
+}
+
+/** These keep a page from the earlier releases, and the faster paths, that could not serve it rightly. */
+function conditionsOfKind(exchange: Exchange, seen: Seen): Conditions {
+  const { status, bodyKind, filled } = seen.output;
+  const hasNonce = noncesIn(exchange.ctx.res.getHeaders()).length > 0;
+  return {
+    ...(exchange.metForeignPage && conditionsFor(exchange, [APP])),
+    ...(status !== 200 && { [STATUS]: null }),
+    ...(Object.keys(filled?.filledFor ?? {}).some(isOnTheWire) && { [FILLED]: null }),
+    ...(repeatsQuery(seen) && { [HIDDEN_QUERY]: null }),
+    ...((filled?.hasGaps || hasNonce || bodyKind === 'error') && { [PER_VISITOR]: null }),
+  };
 }

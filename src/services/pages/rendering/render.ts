@@ -1,149 +1,98 @@
-import type { Context } from 'koa';
-import { statusOf } from '../../../common/http-status';
 import type { Page } from '../../stores/page';
 import type { PurgeMark } from '../../stores/page-store';
-import { isBackground } from '../background/self-request';
-import { fillAnonymously, fillOwnRender } from '../holes/anonymous-fill';
-import { VisitorHoles } from '../holes/visitor-holes';
-import { kindOf } from '../../http/body-kind';
-import { captureBody } from '../../http/capture-body';
-import { packError } from '../sending/kept-errors';
-import type { Finding } from '../observing/advice';
-import { hideInputs, type Hiding } from '../request/hide-inputs';
-import { withHiddenQuery } from '../request/restore-query';
+import { fillOwnRender } from '../holes/own-holes';
+import { conditionsFor } from '../request/conditions';
+import { hasSession, sessionOf } from '../request/cookies';
 import { keepParams } from '../request/page-key';
-import { ReadBack } from '../request/read-back';
-import { hasSession, isKnownVisitor, sessionOf } from '../request/sharing-rules';
-import { RequestWatch } from '../request/watch-request';
-import type { PageRoute } from '../settings/page-route';
-import type { Settings } from '../settings/settings';
-import { makePage, type MakerNeeds, type Output } from './make-page';
-import { ignoresOuterCookies, ownVary, sharingObstacle, type Visit } from '../serving/visit';
+import type { Finding } from '../rules/rule';
+import { ignoresFrontCookies } from '../rules/store';
+import type { Attempt } from './attempt';
+import { noteValuesToHand } from './handed-record';
+import { Hiding } from './hide-inputs';
+import { makePage, type PageNeeds } from './make-page';
+import { produce } from './produce';
+import { RenderWatch } from './render-watch';
+import { undoHiding } from './undo-hiding';
+import { readsOfVaryBy } from './vary-by-reads';
 
+/** A page that may be stored, if middleware in front has nothing against it either. */
 export interface RenderedPage {
   readonly page: Page;
   readonly mark: PurgeMark;
-  readonly readBack: ReadBack;
   /** The render read a session that was not empty. */
   readonly usedSession: boolean;
-  /** The hidden query parameters that the render asked for. */
+  /** The hidden parameters and cookies that the render asked for. */
   readonly missed: ReadonlySet<string>;
+  /** What the render had set, and a hole then read. */
+  readonly readByHoles: ReadonlySet<string>;
   /** What the action threw, if that is the page. */
   readonly error?: unknown;
 }
 
-export type Rendered = RenderedPage | { readonly page?: undefined; readonly obstacle: Finding };
+/** A response that is for the visitor who caused it alone. */
+export interface Refused {
+  readonly page?: undefined;
+  readonly obstacle: Finding;
+  readonly thrown?: { readonly error: unknown };
+}
 
-/** Runs the action, and makes a page of the response unless it is unfit to share. */
-export async function render(visit: Visit, needs: MakerNeeds): Promise<Rendered> {
-  const { ctx, route, id, data, isKnown } = visit;
+/** Runs the action, and makes a page of the response unless it is unfit to share. Never rejects. */
+export function render(attempt: Attempt, needs: PageNeeds): Promise<RenderedPage | Refused> {
+  return watchedRender(attempt, needs).catch((error: unknown) => ({
+    obstacle: { reason: 'error' },
+    thrown: { error },
+  }));
+}
+
+async function watchedRender(attempt: Attempt, needs: PageNeeds): Promise<RenderedPage | Refused> {
+  const { exchange, data } = attempt;
+  const { ctx, route, id, visitor } = exchange;
   const startedAt = needs.settings.clock.now();
   const restoreParams = keepParams(ctx);
-  const chosenBy = readsOfVaryBy(ctx, route);
-  const session = ignoresOuterCookies(visit) && !isKnown ? sessionOf(ctx) : undefined;
-  const anonymous = !!VisitorHoles.of(ctx) && (isBackground(ctx) || !isKnownVisitor(ctx, route));
-  const hiding = hideInputs(ctx, route, id, route.shared || isKnown);
-  const request = new RequestWatch(ctx, route);
-  for (const name of id.edits?.keys() ?? []) request.note(`query:${name}`);
+  const chosen = readsOfVaryBy(exchange);
+  const inFront = conditionsFor(exchange, exchange.frontInputs);
+  const toHand = exchange.isFirst ? undefined : noteValuesToHand(exchange);
+  const watchesSession = ignoresFrontCookies(route, visitor) && visitor !== 'known';
+  const session = watchesSession ? sessionOf(ctx) : undefined;
+
+  const hiding = new Hiding(exchange, chosen);
+  const watch = new RenderWatch(exchange, hiding.rawHeaders);
+  for (const name of id.edits?.keys() ?? []) watch.note(`query:${name}`);
   let left: string[] = [];
-  let output: Output | Finding;
   let made: Page | Finding;
+  let error: unknown;
+  exchange.whileRendering(() => (watch.end(), hiding.reveal()));
   try {
     // A stream may read data, or the request, while it is being read itself.
-    output = await data
-      .run(ctx, () => produce(visit, request, anonymous, needs.settings))
-      .finally(() => (left = request.end()));
+    const output = await data
+      .run(ctx, () => produce(attempt, watch, needs.settings))
+      .finally(() => exchange.hasGivenWay || (left = watch.end()));
     if ('reason' in output) made = output;
-    else if (session !== undefined && session !== sessionOf(ctx)) made = { reason: 'session' };
     else {
       restoreParams();
-      const { reads, readsSession } = request;
-      const seen = { output, reads, readsSession, left, chosenBy, hiding, startedAt, anonymous };
-      made = makePage(visit, seen, needs);
+      ({ error } = output);
+      const changedSession = session !== undefined && session !== sessionOf(ctx);
+      const seen = { output, watch, hiding, chosen, inFront, toHand, left, changedSession };
+      made = makePage(attempt, { ...seen, startedAt }, needs);
     }
   } finally {
+    exchange.whileRendering(undefined);
     hiding.reveal();
   }
 
-  const error = 'reason' in output ? undefined : output.error;
   if ('info' in made) {
-    const usedSession = !!made.info.readsSession && hasSession(ctx);
-    const readBack = new ReadBack(ctx, left, true);
-    for (const input of left) if (request.readByHoles.has(input)) readBack.byName.add(input);
     return {
       page: made,
       mark: data.mark as PurgeMark,
-      readBack,
-      usedSession,
+      usedSession: !!made.info.readsSession && hasSession(ctx),
       missed: hiding.missed,
+      readByHoles: watch.readByHoles,
       error,
     };
   }
-  if (error !== undefined) throw error as Error;
-  await fillOwnRender(ctx, route);
-  undoHiding(visit, hiding, request);
+  if (error !== undefined) return { obstacle: made, thrown: { error } };
+  if (exchange.hasGivenWay) return { obstacle: made };
+  await fillOwnRender(exchange);
+  undoHiding(attempt, hiding, watch.reads);
   return { obstacle: made };
-}
-
-async function produce(
-  visit: Visit,
-  request: RequestWatch,
-  anonymous: boolean,
-  settings: Settings,
-): Promise<Output | Finding> {
-  const { ctx, route } = visit;
-  const obstacle = (): Finding | undefined =>
-    request.aside(() => sharingObstacle(visit, ownVary(visit)));
-  try {
-    await visit.run();
-  } catch (error) {
-    const status = statusOf(error);
-    const packed =
-      route.statusTtlMs.has(status) &&
-      !ctx.headerSent &&
-      packError(error, route.lessons.errorTypes);
-    if (!packed || obstacle()) throw error;
-    return { body: packed, bodyKind: 'error', status, error };
-  }
-
-  const { res, status, body: given } = ctx;
-  if (ctx.respond === false || res.headersSent) return { reason: 'sent-directly' };
-  if (status !== 200 && !route.statusTtlMs.has(status)) return { reason: 'status' };
-  if (res.hasHeader('content-encoding')) return { reason: 'content-encoding' };
-  const found = obstacle();
-  if (found) return found;
-  const holes = VisitorHoles.of(ctx);
-  holes?.checkHeaders();
-  // Koa starts at 404, and middleware in front can tell that from a 404 that was set.
-  if (given === undefined && status !== 200 && Reflect.get(ctx.response, '_explicitStatus')) {
-    return { body: Buffer.alloc(0), bodyKind: 'none', status };
-  }
-  const body = await captureBody(ctx, settings);
-  if (typeof body === 'string') return { reason: body };
-  const bodyKind = kindOf(given);
-  const frame = holes?.cut(body);
-  if (!frame) return { body, bodyKind, status };
-  const filled = await fillAnonymously(ctx, route, frame, request, anonymous && !route.shared);
-  return obstacle() ?? { body: filled.body, bodyKind, status, filled };
-}
-
-function readsOfVaryBy(ctx: Context, route: PageRoute): Set<string> {
-  if (!route.varyBy) return new Set();
-  const watch = new RequestWatch(ctx, route);
-  try {
-    route.varyBy(ctx);
-    return new Set(watch.reads.keys());
-  } finally {
-    watch.end();
-  }
-}
-
-/** A response that is shared with nobody should be what it would have been without the cache. */
-function undoHiding({ ctx, id, route }: Visit, { readUrl }: Hiding, { reads }: RequestWatch): void {
-  if (ctx.headerSent || ctx.respond === false) return;
-  const location = ctx.res.getHeader('location');
-  if (readUrl && typeof location === 'string')
-    ctx.set('Location', withHiddenQuery(location, id, route));
-  const checked = reads.has('header:if-none-match') || reads.has('header:if-modified-since');
-  if (checked && ctx.fresh) ctx.status = 304;
 }

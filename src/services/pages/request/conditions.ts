@@ -1,58 +1,29 @@
-import type { Context } from 'koa';
+import { holderOf } from '../../../internals/koa/attachments';
 import type { PageInfo } from '../../stores/page';
-import type { PageRoute } from '../settings/page-route';
-import { holderOf } from './attachments';
+import {
+  ALL_HEADERS,
+  isAboutPage,
+  sourceAndName,
+  STATE_NAMES,
+  type Conditions,
+} from '../rules/inputs';
+import { cookiesIn, countedCookies } from './cookies';
+import type { Exchange } from './exchange';
+import { handedCondition } from './handed-values';
 import { partQuery } from './query';
-import { countedCookies } from './sharing-rules';
 import { valueDigest } from './value-digest';
 
-/**
- * An input is something about a request that a page may depend on, written `<source>:<name>`:
- * `header:accept`, `state:tenant`, `query:tenant`, `ctx:locale`, `req:user`. A page's
- * conditions give the digest that each must have. Those of the source `page` say what kind of page
- * it is, and hold for every request.
- */
-export type Conditions = NonNullable<PageInfo['conditions']>;
+/** A request, which may not have reached its route yet. */
+export type InputSource =
+  Exchange | (Pick<Exchange, 'ctx' | 'route'> & { headerWatch?: undefined });
 
-/** Reads that no page may depend on. */
-export const ALL_HEADERS = 'header:*';
-export const CLIENT = 'client:*';
-/** The names that `ctx.state` has. */
-export const STATE_NAMES = 'state:*';
-/** Which of several apps with a route of this name is asked. */
-export const APP = 'app:*';
-/** Middleware in front changes the body. */
-export const REWRITTEN = 'page:rewritten';
-
-/** It is made anew for each response: it has empty holes or a nonce, or is an error to throw. */
-export const PER_VISITOR = 'page:per-visitor';
-/** Its stored holes suit only some anonymous requests. */
-export const FILLED = 'page:holes';
-/** Its status is not 200. */
-export const STATUS = 'page:status';
-/** Whether the request has query parameters that a render would not be shown. */
-export const HIDDEN_QUERY = 'url:hidden';
-
-export function sourceAndName(input: string): [source: string, name: string] {
-  const colon = input.indexOf(':');
-  return [input.slice(0, colon), input.slice(colon + 1)];
+/** The digest that this request has for an input. See `rules/inputs.ts`. */
+export function inputDigest(source: InputSource, input: string): string | null {
+  if (input.startsWith('handed') && 'id' in source) return handedCondition(source, input);
+  return valueDigest(valueOf(source, input));
 }
 
-/** As an app's code would write it. */
-export function spellInput(input: string): string {
-  const [source, name] = sourceAndName(input);
-  if (input === ALL_HEADERS) return 'all headers';
-  if (source === 'header' || source === 'varyBy') return `the header ${name}`;
-  if (source === 'response') return `the response header ${name}`;
-  const owner = source === 'ctx' ? 'ctx' : `ctx.${source}`;
-  return name === '*' ? `all of ${owner}` : `${owner}.${name}`;
-}
-
-export function inputDigest(ctx: Context, route: PageRoute, input: string): string | null {
-  return valueDigest(valueOf(ctx, route, input));
-}
-
-function valueOf(ctx: Context, route: PageRoute, input: string): unknown {
+function valueOf({ ctx, route, headerWatch }: InputSource, input: string): unknown {
   if (input === STATE_NAMES) return Object.keys(ctx.state).filter((n) => !route.ignoresState(n));
   if (input === ALL_HEADERS) return { ...ctx.req.headers };
   const [source, name] = sourceAndName(input);
@@ -61,14 +32,20 @@ function valueOf(ctx: Context, route: PageRoute, input: string): unknown {
     case 'varyBy':
       if (name === 'cookie') return countedCookies(ctx.get(name), route.ignoresCookie) || undefined;
       return ctx.req.headers[name];
+    // These two are never absent. Release 2 does not know them, and would take that for a match.
+    case 'sent':
+      return [headerWatch ? headerWatch.sent(name) : ctx.req.headers[name]];
+    case 'cookie':
+      return cookiesIn(ctx.get('cookie')).filter((cookie) => cookie.name === name);
     case 'response':
       return ctx.res.getHeader(name);
     case 'url':
       return partQuery(ctx.querystring, route.queryCounts).hidden.length > 0 || undefined;
     case 'app':
-      return route.maker;
-    case 'page':
+      return route.fingerprint;
     case 'client':
+      return ctx.ip;
+    case 'page':
       return undefined;
     default:
       return Reflect.get(holderOf(ctx, source) ?? {}, name);
@@ -76,30 +53,43 @@ function valueOf(ctx: Context, route: PageRoute, input: string): unknown {
 }
 
 /** The conditions that a page which depends on these inputs must have to suit this request. */
-export function conditionsFor(
-  ctx: Context,
-  route: PageRoute,
-  inputs: readonly string[],
-): Conditions {
+export function conditionsFor(exchange: Exchange, inputs: readonly string[]): Conditions {
   const conditions: Record<string, string | null> = {};
-  for (const input of inputs) conditions[input] = inputDigest(ctx, route, input);
+  for (const input of inputs) conditions[input] = inputDigest(exchange, input);
   return conditions;
 }
 
-export function meets(ctx: Context, route: PageRoute, { conditions = {} }: PageInfo): boolean {
-  return Object.entries(conditions).every(([input, is]) => inputDigest(ctx, route, input) === is);
+/** Whether the page's conditions hold for the request, and cover all that was read in front. */
+export function meets(exchange: Exchange, { conditions = {} }: PageInfo): boolean {
+  return (
+    exchange.frontInputs.every((input) => input in conditions) &&
+    Object.entries(conditions).every(([input, digest]) => inputDigest(exchange, input) === digest)
+  );
 }
 
-/** Release 1 never asks for such a key, so it cannot serve a page whose conditions it cannot check. */
+/** A page's conditions are part of its key, so only a request that meets them can find it. */
 export function variantKey(plainKey: string, conditions: Conditions): string {
   return plainKey + JSON.stringify(conditions);
 }
 
-export function plainKeyOf({ key, conditions }: PageInfo): string {
-  return conditions ? key.slice(0, -JSON.stringify(conditions).length) : key;
+/** The key at which a page that depends on these inputs would be, if it were for this request. */
+export function keyFor(exchange: Exchange, shape: readonly string[]): string {
+  const { frontInputs, id } = exchange;
+  if (frontInputs.length + shape.length === 0) return id.key;
+  let inputs = shape.length === 0 ? frontInputs : shape;
+  if (shape.length > 0 && frontInputs.length > 0) {
+    inputs = [...new Set([...shape, ...frontInputs])].sort();
+  }
+  return variantKey(id.key, conditionsFor(exchange, inputs));
 }
 
-/** Whether the request, as it came, says all that there is to know of this input. */
-export function isOnTheWire(input: string): boolean {
-  return input.startsWith('header:') || [STATUS, FILLED, HIDDEN_QUERY].includes(input);
+/** The same for requests that, as far as is known of their route, would get the same page. */
+export function flightNameOf(exchange: Exchange): string {
+  const { lessons, fingerprint } = exchange.route;
+  const inputs = [...new Set(lessons.shapes.flat())].filter((input) => !isAboutPage(input));
+  return keyFor(exchange, inputs.sort()) + (lessons.hasRival ? fingerprint : '');
+}
+
+export function plainKeyOf({ key, conditions }: PageInfo): string {
+  return conditions ? key.slice(0, -JSON.stringify(conditions).length) : key;
 }

@@ -82,8 +82,10 @@ export function isRerouted(ctx: Context, { path, query, routed }: PageId): boole
 
 /** Past an action, the router goes through every later route that matches and adds its values. */
 export function keepParams(ctx: Context): () => void {
-  const params = { ...(ctx as Routed).params };
-  return () => void (ctx.params = params);
+  const { params } = ctx as Routed;
+  if (!params) return () => undefined; // The router is still to come.
+  const kept = { ...params };
+  return () => void (ctx.params = kept);
 }
 
 export function originOf({ request }: Context): string {

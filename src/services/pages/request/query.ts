@@ -1,10 +1,11 @@
 import { unescape } from 'node:querystring';
 import { isDeepStrictEqual } from 'node:util';
 import type { Context } from 'koa';
+import { hasParsedQuery, parseAfresh } from '../../../internals/koa/url-caches';
 
 /** A query string, parted into what is in the key and what the render is not shown. */
 export interface PartedQuery {
-  /** The pairs as they were sent, ordered by name. Repeated values keep their order. */
+  /** The pairs as they were sent, in that order: a sort or a signature may depend on it. */
   readonly counted: string;
   readonly hidden: readonly Pair[];
 }
@@ -16,11 +17,6 @@ interface Pair {
 
 /** What middleware in front did to `ctx.query`, by name. `undefined` stands for a deletion. */
 export type QueryEdits = ReadonlyMap<string, unknown>;
-
-/** Where Koa, and parsers that replace its own, keep what they have parsed. */
-interface Parsed {
-  _querycache?: object;
-}
 
 const EMPTY: PartedQuery = { counted: '', hidden: [] };
 
@@ -35,7 +31,7 @@ export function withQuery(path: string, query: string): string {
 
 export function partQuery(search: string, counts: (name: string) => boolean): PartedQuery {
   if (search === '') return EMPTY;
-  // Parsers drop a `?` from the first name only, so such pairs can be neither moved nor left out.
+  // Parsers drop a `?` from the first name only, so such pairs cannot be left out.
   if (search.startsWith('?') || search.includes('&?')) return { counted: search, hidden: [] };
   const counted: Pair[] = [];
   const hidden: Pair[] = [];
@@ -45,13 +41,12 @@ export function partQuery(search: string, counts: (name: string) => boolean): Pa
     const name = /[%+]/.test(raw) ? unescape(raw.replaceAll('+', ' ')) : raw;
     if (text !== '') (counts(name) ? counted : hidden).push({ name, text });
   }
-  counted.sort((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)));
   return { counted: counted.map(({ text }) => text).join('&'), hidden };
 }
 
 /** How `ctx.query` differs from what the URL says. Costs nothing where nobody has parsed it. */
 export function queryEditsOf({ request }: Context): QueryEdits | undefined {
-  if (!(request as Parsed)._querycache && !Object.hasOwn(request, 'query')) return undefined;
+  if (!hasParsedQuery(request)) return undefined;
   const now: Record<string, unknown> = request.query;
   const sent = parseAfresh(request);
   const own = (query: object, name: string): unknown =>
@@ -60,16 +55,4 @@ export function queryEditsOf({ request }: Context): QueryEdits | undefined {
     .filter((name) => !isDeepStrictEqual(own(now, name), own(sent, name)))
     .map((name) => [name, own(now, name)] as const);
   return edits.length > 0 ? new Map(edits) : undefined;
-}
-
-/** The query of `req.url` by the app's own parser, in an object that nobody else holds. */
-export function parseAfresh(request: Context['request']): Record<string, unknown> {
-  const kept = (request as Parsed)._querycache;
-  (request as Parsed)._querycache = undefined;
-  try {
-    const parser = Object.getPrototypeOf(request) as object;
-    return Reflect.get(parser, 'query', request) as Record<string, unknown>;
-  } finally {
-    (request as Parsed)._querycache = kept;
-  }
 }

@@ -1,11 +1,19 @@
 import { randomUUID } from 'node:crypto';
 import { types } from 'node:util';
 import { digestOf } from '../../stores/page';
+import { OBJECT_DIGEST } from '../rules/inputs';
 import { isPlainObject } from '../../../common/plain-object';
 
 /** More than this many values in one is a store of data, not a fact about the request. */
 const MOST_VALUES = 2000;
-const OBJECT = 'object ';
+
+/** Gives what is to count in place of a value, or of one inside it. */
+export type Normalise = (value: unknown) => unknown;
+
+interface Spelling {
+  remaining: number;
+  readonly normalise: Normalise | undefined;
+}
 
 const identities = new WeakMap<object, string>();
 
@@ -13,23 +21,23 @@ const identities = new WeakMap<object, string>();
  * Stands for a value without giving it away: the same for equal plain data, else only for the very
  * same object in this process. `null` for no value.
  */
-export function valueDigest(value: unknown): string | null {
+export function valueDigest(value: unknown, normalise?: Normalise): string | null {
   if (value === undefined) return null;
-  const text = spell(value, { left: MOST_VALUES });
+  const text = spell(value, { remaining: MOST_VALUES, normalise });
   if (text !== undefined) return digestOf(text);
   const object = Object(value) as object;
   let identity = identities.get(object);
-  if (!identity) identities.set(object, (identity = OBJECT + randomUUID()));
+  if (!identity) identities.set(object, (identity = OBJECT_DIGEST + randomUUID()));
   return identity;
 }
 
-export const standsForObject = (digest: string | null): boolean =>
-  digest?.startsWith(OBJECT) ?? false;
-
 /** Different data gives different text, which JSON does not promise. */
-function spell(value: unknown, budget: { left: number }): string | undefined {
-  if (--budget.left < 0 || typeof value === 'function' || typeof value === 'symbol')
+function spell(given: unknown, spelling: Spelling): string | undefined {
+  const value = spelling.normalise ? spelling.normalise(given) : given;
+  spelling.remaining--;
+  if (spelling.remaining < 0 || typeof value === 'function' || typeof value === 'symbol') {
     return undefined;
+  }
   if (typeof value === 'string') return JSON.stringify(value);
   if (value === null) return 'null';
   if (typeof value !== 'object') return `${typeof value}(${value as number})`;
@@ -40,7 +48,7 @@ function spell(value: unknown, budget: { left: number }): string | undefined {
   for (const name of Reflect.ownKeys(value)) {
     const descriptor = Object.getOwnPropertyDescriptor(value, name);
     if (typeof name === 'symbol' || !descriptor || !('value' in descriptor)) return undefined;
-    const part = spell(descriptor.value, budget);
+    const part = spell(descriptor.value, spelling);
     if (part === undefined) return undefined;
     text += `${JSON.stringify(name)}:${part},`;
   }

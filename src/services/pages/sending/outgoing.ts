@@ -1,26 +1,18 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
 import type { Context } from 'koa';
-import { digestOf, type Encoding, type Page } from '../../stores/page';
-import { lengthOf, type JoinedPage } from '../holes/joined-page';
-import { isKnownVisitor } from '../request/sharing-rules';
-import type { PageRoute } from '../settings/page-route';
+import { decodesTo } from '../../../common/decodes-to';
+import { runHeaderHooks } from '../../../internals/node/header-hooks';
 import { keepToVisitor, restrictionIn, UNSHARED } from '../../http/cache-control';
 import { isNotModified, type Dating, type Validators } from '../../http/conditional';
 import { chooseEncoding, chooseJoinable, isCompressible } from '../../http/encodings';
-import { mayWrite } from '../../../internals/koa/request-hooks';
-import { beforeHeaders, runHeaderHooks } from '../../../internals/node/header-hooks';
-import { LentBody } from '../../../internals/koa/body-override';
+import { digestOf, type Encoding, type Page } from '../../stores/page';
+import { lengthOf, type JoinedPage } from '../holes/joined-page';
+import type { Audience } from '../rules/share';
+import type { Fate } from '../rules/store';
+import type { PageRoute } from '../settings/page-route';
+import { PageBody } from './page-body';
 import { forOneVisitor, type PageSender, type Prepared } from './page-sender';
-import { decodesTo } from '../../../common/decodes-to';
-
-/**
- * What middleware in front made of a page: left it as it was, changed its body, answered with
- * another status, or sent or failed the response so that it is out of our hands.
- */
-export type Fate = 'intact' | 'rewritten' | 'replaced' | 'lost';
-
-/** An app's own tags for its CDN, which ours join. */
-const TAG_LISTS: Record<string, string> = { 'surrogate-key': ' ', 'cache-tag': ',', xkey: ' ' };
+import { tellCdns } from './tell';
 
 /**
  * A page on its way out of the app, for a miss or a hit. Middleware in front finds the response as
@@ -35,10 +27,10 @@ export class Outgoing {
   readonly #route: PageRoute;
   readonly #page: Page;
   readonly #prepared: Prepared;
-  readonly #body: LentBody;
+  readonly #body: PageBody;
   readonly #acceptEncoding: string | undefined;
   readonly #validators: Validators;
-  #fate: Fate = 'lost';
+  #fate: Fate = 'sent';
   readonly #joined: JoinedPage | undefined;
   /** The body that middleware has put in the page's place, if its bytes are at hand. */
   #changed: Buffer | undefined;
@@ -78,7 +70,7 @@ export class Outgoing {
     }
     if (joined && page.info.etag) res.removeHeader('ETag');
     if (joined && page.info.lastModified) res.removeHeader('Last-Modified');
-    this.#body = new LentBody(response, joined ?? page, given);
+    this.#body = new PageBody(response, joined ?? page, given);
 
     // So that a compressor or a check of `ctx.fresh` in front stands down, and the body can be seen.
     const { headers } = req;
@@ -95,7 +87,7 @@ export class Outgoing {
     const sent = failed || respond === false || res.headersSent;
     if (!sent) runHeaderHooks(res);
     this.#showHeaders(req.headers, this.#acceptEncoding, tags, date);
-    if (sent) return 'lost';
+    if (sent) return (this.#fate = failed ? 'failed' : 'sent');
     if (res.statusCode !== (info.status ?? 200)) return (this.#fate = 'replaced');
 
     let change = this.#body.change();
@@ -113,7 +105,7 @@ export class Outgoing {
   }
 
   /** Whether middleware has given this one response a cookie, or restricted it. */
-  get isPersonal(): boolean {
+  get wasMadePersonal(): boolean {
     const { res } = this.#ctx;
     const cacheControl = res.getHeader('cache-control');
     if (res.hasHeader('set-cookie')) return true;
@@ -129,17 +121,14 @@ export class Outgoing {
     return this.#sender.encode(this.#page, this.#prepared, encoding, stored);
   }
 
-  /**
-   * Decides what leaves the app. True if that is no longer the body that middleware left.
-   * @param shareable other caches may keep the page, as far as the headers and the store go
-   */
-  finish(shareable: boolean, now: number): boolean | Promise<boolean> {
+  /** Completes the response. True if its body is no longer the one that middleware left. */
+  finish(audience: Audience, now: number): boolean | Promise<boolean> {
     const { res } = this.#ctx;
     const fate = this.#fate;
     const joined = this.#joined;
-    if (fate === 'lost') return false;
-    if (fate === 'intact' && shareable && !joined) this.#share(res, now);
-    else this.#keepPrivate(res, fate === 'rewritten' && shareable && !joined);
+    if (fate === 'sent' || fate === 'failed') return false;
+    if (audience === 'as-page') this.#share(res, now);
+    else this.#keepPrivate(res, audience);
 
     const { info, body, encoded } = this.#page;
     if (fate === 'replaced' || res.hasHeader('content-encoding')) return false;
@@ -148,18 +137,18 @@ export class Outgoing {
       if (info.bodyKind === 'none') return false;
       const send = (): boolean =>
         joined
-          ? this.#sendPieces(encoding ? joined.gzipPieces() : joined.pieces(), encoding)
-          : this.#send((encoding && encoded[encoding]) ?? body, encoding, info.digest);
+          ? this.#sendJoined(joined, encoding)
+          : this.#send(body, this.#prepared.version, encoding, encoding && encoded[encoding]);
       return this.encode(true)?.then(send) ?? send();
     }
     // Compressing a visitor's holes along with the page would let their length tell of them.
     const changed = joined ? undefined : this.#changed;
     if (!changed) return false;
     const digest = digestOf(changed);
-    if (!encoding) return this.#send(changed, encoding, digest);
+    if (!encoding) return this.#send(changed, digest);
     return this.#sender
       .encodeRewritten(changed, digest, encoding)
-      .then((bytes) => this.#send(bytes, encoding, digest));
+      .then((bytes) => this.#send(changed, digest, encoding, bytes));
   }
 
   #share(res: ServerResponse, now: number): void {
@@ -172,26 +161,26 @@ export class Outgoing {
     tellCdns(res, life.cdn);
   }
 
-  #keepPrivate(res: ServerResponse, browserMayKeep: boolean): void {
+  #keepPrivate(res: ServerResponse, audience: Audience): void {
     const { cacheControl } = this;
     if (cacheControl !== undefined && res.getHeader('cache-control') === cacheControl) {
-      const instead = browserMayKeep ? forOneVisitor(cacheControl, this.#route) : UNSHARED;
+      const instead = audience === 'browser' ? forOneVisitor(cacheControl, this.#route) : UNSHARED;
       res.setHeader('Cache-Control', instead);
     }
-    // Middleware may have put this visitor into a page that the action calls public.
-    const mayBePersonal =
-      this.#fate === 'rewritten' && this.#route.everyone && isKnownVisitor(this.#ctx, this.#route);
-    if (this.#joined || mayBePersonal) keepToVisitor(res);
+    if (audience === 'private') keepToVisitor(res);
     tellCdns(res, this.#sender.noCdnHeaders);
   }
 
-  #sendPieces(pieces: readonly Buffer[], encoding: Encoding | undefined): true {
+  #sendJoined(joined: JoinedPage, encoding: Encoding | undefined): true {
     const ctx = this.#ctx;
     const { res } = ctx;
-    if (encoding) res.setHeader('Content-Encoding', encoding);
+    const compressed = encoding && joined.gzipPieces();
+    const isSmaller = compressed && lengthOf(compressed) < joined.length;
+    const pieces = isSmaller ? compressed : joined.pieces();
+    if (isSmaller) res.setHeader('Content-Encoding', encoding);
     ctx.response.length = lengthOf(pieces);
-    if (!mayWrite(ctx) || ctx.method === 'HEAD') {
-      this.#body.set(Buffer.concat(pieces));
+    if (!ctx.writable || ctx.method === 'HEAD') {
+      this.#body.show(Buffer.concat(pieces));
       return true;
     }
     ctx.respond = false;
@@ -202,13 +191,16 @@ export class Outgoing {
     return true;
   }
 
-  /** @param digest of the unencoded bytes */
-  #send(bytes: Buffer, encoding: Encoding | undefined, digest: string): true {
+  /** @param version what the `ETag` is made of */
+  #send(plain: Buffer, version: string, wanted?: Encoding, compressed?: Buffer): true {
     const { res, response } = this.#ctx;
-    this.#body.set(bytes);
+    const isSmaller = compressed !== undefined && compressed.length < plain.length;
+    const [bytes, encoding] = isSmaller ? [compressed, wanted] : [plain, undefined];
+    this.#body.show(bytes);
     if (res.statusCode === 200) {
       let etag = res.getHeader('etag');
-      if (!etag) res.setHeader('ETag', (etag = `"${encoding ? `${digest}-${encoding}` : digest}"`));
+      if (!etag)
+        res.setHeader('ETag', (etag = `"${encoding ? `${version}-${encoding}` : version}"`));
       const { tags, date } = this.#validators;
       const conditional = tags !== undefined || date !== undefined;
       if (conditional && isNotModified(this.#validators, String(etag), this.#dating())) {
@@ -247,29 +239,5 @@ export class Outgoing {
     if (this.#acceptEncoding !== undefined) headers['accept-encoding'] = acceptEncoding;
     if (this.#validators.tags !== undefined) headers['if-none-match'] = tags;
     if (this.#validators.date !== undefined) headers['if-modified-since'] = date;
-  }
-}
-
-/** For a response of a cached route that is not a page: says why, and keeps it out of CDNs. */
-export function markUnshared({ res }: Context, cacheStatus: string, sender: PageSender): void {
-  if (res.headersSent) return;
-  res.setHeader('Cache-Status', cacheStatus);
-  tellCdns(res, sender.noCdnHeaders);
-}
-
-/** The same for an error, whose handler in Koa starts from no headers. */
-export function markFailed(ctx: Context, cacheStatus: string, sender: PageSender): void {
-  markUnshared(ctx, cacheStatus, sender);
-  beforeHeaders(ctx.res, () => {
-    if (!ctx.res.hasHeader('cache-status')) markUnshared(ctx, cacheStatus, sender);
-  });
-}
-
-function tellCdns(res: ServerResponse, headers: Readonly<Record<string, string>>): void {
-  for (const name in headers) {
-    const value = headers[name] as string;
-    const joint = TAG_LISTS[name.toLowerCase()];
-    const own = joint && res.getHeader(name);
-    res.setHeader(name, own ? [own, value].flat().join(joint) : value);
   }
 }

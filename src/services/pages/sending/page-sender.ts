@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { LRUCache } from 'lru-cache';
-import { isFresh, type Encoding, type Page, type PageInfo } from '../../stores/page';
-import { isOnTheWire } from '../request/conditions';
+import { digestOf, isFresh, type Encoding, type Page, type PageInfo } from '../../stores/page';
+import { isOnTheWire } from '../rules/inputs';
 import type { PageRoute } from '../settings/page-route';
 import {
   asPrivate,
@@ -30,6 +30,8 @@ export interface Prepared {
   readonly vary: string;
   readonly lastModified: string;
   readonly length: string;
+  /** What its `ETag` is made of. */
+  readonly version: string;
   readonly compressing: Partial<Record<Encoding, Promise<void>>>;
   lifetime?: Lifetime;
   /** All headers of the last response that nothing but the cache had a hand in, by encoding. */
@@ -39,6 +41,7 @@ export interface Prepared {
 interface Written {
   readonly age: number;
   readonly headers: string[];
+  readonly body: Buffer;
 }
 
 /** What other caches are told of a page's life, during one second of it. */
@@ -70,7 +73,7 @@ export class PageSender {
 
   prepared(page: Page, route: PageRoute): Prepared {
     let prepared = this.#prepared.get(page);
-    if (!prepared) this.#prepared.set(page, (prepared = prepare(page.info, route)));
+    if (!prepared) this.#prepared.set(page, (prepared = prepare(page.info, route, this.#hasCdn)));
     return prepared;
   }
 
@@ -114,7 +117,8 @@ export class PageSender {
     // up, so then it is 0, and what counts from the render is shortened instead.
     const restarts = fresh && (secondsIn(given, 'max-age') !== 0 || cdnSeconds !== undefined);
     const spent = restarts ? age : 0;
-    const renderedAt = info.renderedAt + 1000 * spent;
+    const { ownAge = 0 } = info;
+    const renderedAt = info.renderedAt + 1000 * (spent - ownAge);
     // Less a second once time has passed, because `age` is rounded down.
     const due = Math.floor(((info.dueAt ?? Infinity) - renderedAt) / 1000) - Math.min(spent, 1);
     const shared = withSeconds(given, 's-maxage', (seconds) => Math.min(seconds - spent, due));
@@ -123,7 +127,7 @@ export class PageSender {
     return {
       basis,
       cacheControl: withSeconds(shared, 'max-age', (seconds) => Math.min(seconds, due)),
-      age: String(age - spent),
+      age: String(ownAge + age - spent),
       cdn: forCdn ? this.#host.cdnHeaders({ ...info, renderedAt, expiresAt }) : this.noCdnHeaders,
     };
   }
@@ -139,27 +143,33 @@ export function forOneVisitor(cacheControl: string, route: PageRoute): string {
   return isRoutes ? asPrivate(cacheControl) : cacheControl;
 }
 
-function prepare(info: PageInfo, route: PageRoute): Prepared {
+function prepare(info: PageInfo, route: PageRoute, hasCdn: boolean): Prepared {
   const { contentType, size, conditions = {} } = info;
   const own = ownHeader(info, 'cache-control');
   // Any `max-age` would outrank the action's `Expires`.
   const usual = ownHeader(info, 'expires') ? 'public' : DEFAULT_CACHE_CONTROL;
   const given = own ?? (route.cacheControl === DEFAULT_CACHE_CONTROL ? usual : route.cacheControl);
   const checkable = Object.keys(conditions).every(isOnTheWire);
+  const isPrivate = route.shared || info.isPrivate;
+  // A CDN that gets a 304 may keep the tags that it has, and would then miss a purge of a new one.
+  const carriesTags = hasCdn && info.reach !== 'origin';
   const compressible = size > 0 && !/no-transform/i.test(given) && isCompressible(contentType);
   const vary = [...route.vary, ...(info.vary ?? []), ...(compressible ? ['Accept-Encoding'] : [])];
   return {
     compressible,
-    cacheControl: route.shared ? asPrivate(given) : checkable ? given : forOneVisitor(given, route),
+    cacheControl: isPrivate ? asPrivate(given) : checkable ? given : forOneVisitor(given, route),
     vary: vary.join(', '),
     lastModified: new Date(info.renderedAt).toUTCString(),
     length: String(size),
+    version: carriesTags
+      ? digestOf(JSON.stringify([info.digest, info.tags.toSorted()]))
+      : info.digest,
     compressing: {},
     written: {},
   };
 }
 
-function ownHeader({ headers }: PageInfo, wanted: string): string | undefined {
+export function ownHeader({ headers }: PageInfo, wanted: string): string | undefined {
   const value = headers.findLast(([name]) => name.toLowerCase() === wanted)?.[1];
   return value?.length ? String(value) : undefined;
 }

@@ -9,16 +9,17 @@ import { endOfTurn } from './end-of-turn';
 const LEASE_MS = 3000;
 const LONGEST_POLL_MS = 50;
 
-/** Ends a render's turn. Those who waited get the page, or without one each render their own. */
-export type EndTurn = (outcome?: Outcome) => void;
+/** Ends a render. Those who waited get the page, or without one each render their own. */
+export type EndFlight = (outcome?: Outcome) => void;
 
-/** After `abandoned`, one of those who waited takes the turn. */
+/** After `abandoned`, one of those who waited renders for the rest. */
 type Outcome = Page | 'abandoned' | undefined;
 
-/** A page that another render made, or the turn to render. */
-export type Turn = { readonly page: Page } | { readonly page?: undefined; readonly end: EndTurn };
+/** A page that another render made, or else the caller is to render. */
+export type Flight =
+  { readonly page: Page } | { readonly page?: undefined; readonly end: EndFlight };
 
-const ALONE: Turn = { end: () => undefined };
+const ALONE: Flight = { end: () => undefined };
 
 /** Lets concurrent misses share one render: by a promise in this process, by a lease beyond it. */
 export class Flights {
@@ -31,12 +32,12 @@ export class Flights {
     this.#maxWaitMs = maxWaitMs;
   }
 
-  /** @param fresh gives the page if the store has it fresh, and is told if another process had the turn */
-  async turn(
+  /** @param fresh gives the page if the store has it fresh, and is told if another process was rendering */
+  async join(
     key: string,
     mark: PurgeMark,
     fresh: (waited: boolean) => Promise<Page | undefined>,
-  ): Promise<Turn> {
+  ): Promise<Flight> {
     // The purge clock is in the name, so nobody joins a render from before a purge.
     const name = `render:${digestOf(key)}:${mark.epoch}:${mark.count}`;
     const joined = this.#flights.get(name);
@@ -44,12 +45,12 @@ export class Flights {
       const outcome = await joined;
       // A render that began in the turn of another's last query would seem to have got its answer.
       await endOfTurn();
-      if (outcome === 'abandoned') return this.turn(key, mark, fresh);
+      if (outcome === 'abandoned') return this.join(key, mark, fresh);
       const page = this.#store.unlessWithheld(outcome);
       return page ? { page } : ALONE;
     }
 
-    let end: EndTurn = () => undefined;
+    let end: EndFlight = () => undefined;
     const flight = new Promise<Outcome>((resolve) => (end = resolve));
     this.#flights.set(name, flight);
     const limit = setTimeout(end, this.#maxWaitMs).unref();

@@ -1,8 +1,13 @@
 import { randomUUID } from 'node:crypto';
+import type { Context } from 'koa';
+import { LRUCache } from 'lru-cache';
+import { routePathOf } from '../../../internals/router/layers';
 import { digestOf } from '../../stores/page';
 import { appIdOf } from '../background/apps';
 import type { App } from '../background/self-request';
+import { splitUrl } from '../request/query';
 import { resolveRoute, type PageRoute, type RouteFacts } from '../settings/page-route';
+import { RouteLessons } from '../settings/route-lessons';
 import type { Settings } from '../settings/settings';
 
 interface Claim {
@@ -11,19 +16,45 @@ interface Claim {
   readonly route: PageRoute;
 }
 
+const PATH_BYTES = 16 * 1024 * 1024;
+
 /** Resolves each cached route once, and tells apart those of different apps that have one name. */
 export class Routes {
   readonly #settings: Settings;
   readonly #resolved = new WeakMap<RouteFacts, PageRoute>();
   readonly #claims = new Map<string, Claim[]>();
+  #paths: LRUCache<string, { mount: PageRoute; route: PageRoute }> | undefined;
 
   constructor(settings: Settings) {
     this.#settings = settings;
   }
 
-  of(facts: RouteFacts, app: App): PageRoute {
+  /** @param isFirst the cache is the app's first middleware */
+  of(facts: RouteFacts, ctx: Context, isFirst: boolean): PageRoute {
     let route = this.#resolved.get(facts);
-    if (!route) this.#resolved.set(facts, (route = this.#resolve(facts, app)));
+    if (!route) this.#resolved.set(facts, (route = this.#resolve(facts, ctx.app)));
+    return route.isOpaque ? this.#ofPath(route, facts, ctx, isFirst) : route;
+  }
+
+  /** `staticPage()` may cover a whole site, where what one path teaches need not hold for another. */
+  #ofPath(mount: PageRoute, { action }: RouteFacts, ctx: Context, isFirst: boolean): PageRoute {
+    const declared = routePathOf(ctx);
+    const address = `${action} ${isFirst} ${declared} ${splitUrl(ctx.originalUrl)[0]}`;
+    this.#paths ??= new LRUCache({
+      maxSize: PATH_BYTES,
+      sizeCalculation: (_, key) => 1000 + key.length,
+    });
+    const known = this.#paths.get(address);
+    if (known?.mount === mount) return known.route;
+    const route = {
+      ...mount,
+      name: 'staticPage',
+      keyPrefix:
+        mount.keyPrefix + JSON.stringify([isFirst, mount.shared, mount.everyone, declared]),
+      fileName: ['staticPage'],
+      lessons: new RouteLessons(mount.lessons),
+    };
+    this.#paths.set(address, { mount, route });
     return route;
   }
 
@@ -35,14 +66,14 @@ export class Routes {
     const source = type ? Function.prototype.toString.call(type) : '';
     const traits = `${appIdOf(app)} ${digestOf(source)}`;
     // Apps that one function has made look alike, so only this process can tell them apart.
-    const alike = rivals.some(({ route }) => route.maker === traits);
-    const maker =
-      claims.find((claim) => !rivals.includes(claim))?.route.maker ??
+    const alike = rivals.some(({ route }) => route.fingerprint === traits);
+    const fingerprint =
+      claims.find((claim) => !rivals.includes(claim))?.route.fingerprint ??
       (alike ? `${traits} ${randomUUID()}` : traits);
 
-    const route = resolveRoute(facts, this.#settings, maker);
-    route.lessons.contested = hasNamesake || rivals.length > 0;
-    for (const rival of rivals) rival.route.lessons.contested = true;
+    const route = resolveRoute(facts, this.#settings, fingerprint);
+    if (hasNamesake || rivals.length > 0) route.lessons.noteRival();
+    for (const rival of rivals) rival.route.lessons.noteRival();
     this.#claims.set(name, [...claims, { app, type, route }]);
     return route;
   }

@@ -1,20 +1,26 @@
-import type { Finding } from '../observing/advice';
-import { APP, REWRITTEN, sourceAndName, spellInput } from '../request/conditions';
-import { isRerouted } from '../request/page-key';
 import type { RenderedPage } from '../rendering/render';
-import type { Visit } from './visit';
+import type { Exchange } from '../request/exchange';
+import { isRerouted } from '../request/page-key';
+import { APP, REWRITTEN, sourceAndName, spellInput } from '../rules/inputs';
+import type { Finding } from '../rules/rule';
 
 /** What its author should know of a page that was stored: what slows it, and what it was not shown. */
-export function slowdownsOf({ ctx, id }: Visit, { page, missed }: RenderedPage): Finding[] {
+export function slowdownsOf(exchange: Exchange, { page, missed }: RenderedPage): Finding[] {
+  const { ctx, id, request } = exchange;
+  const { conditions = {}, status, etag, isPrivate } = page.info;
+  const identifying = isPrivate ? request.identifyingHeader : undefined;
   // Only a 200 is ever published, so the headers that chose another answer cost it nothing.
-  const inputs = Object.keys(page.info.conditions ?? {}).filter(
-    (input) => !page.info.status || !input.startsWith('header:'),
+  const inputs = Object.keys(conditions).filter(
+    (input) => !input.startsWith('header:') || (!status && input !== `header:${identifying}`),
   );
   return [
     ...inputs.flatMap(findingOf),
+    ...(identifying ? [{ reason: 'private-header', name: identifying }] : []),
     ...(isRerouted(ctx, id) ? [{ reason: 'rerouted' }] : []),
-    ...(page.info.etag ? [{ reason: 'own-etag' }] : []),
-    ...[...missed].map((name) => ({ reason: 'hidden-query', name })),
+    ...(etag ? [{ reason: 'own-etag' }] : []),
+    ...[...missed]
+      .map(sourceAndName)
+      .map(([source, name]) => ({ reason: `hidden-${source}`, name })),
   ];
 }
 
@@ -22,7 +28,7 @@ function findingOf(input: string): Finding | [] {
   if (input === REWRITTEN) return { reason: 'rewritten' };
   if (input === APP) return { reason: 'namesake' };
   const [source, name] = sourceAndName(input);
-  if (['page', 'url', 'varyBy'].includes(source)) return [];
+  if (['page', 'url', 'varyBy', 'sent', 'cookie'].includes(source)) return [];
   if (source === 'header') return { reason: 'varies-by-header', name };
   return { reason: 'varies-by-state', name: spellInput(input) };
 }

@@ -31,7 +31,7 @@ export interface StaticPageOptions {
   staleIfError?: Duration;
   /** Render again in the background after a purge. */
   regenerate?: boolean;
-  /** `useMvcServer` only: the page is the same for all who pass authorization. */
+  /** The page is the same for all who pass authorization. Needs `useMvcServer` or `staticPage()`. */
   shared?: boolean;
   /** The page is the same for all apart from its holes, so cookies and users cause no bypass. */
   everyone?: boolean;
@@ -39,7 +39,7 @@ export interface StaticPageOptions {
   statuses?: { readonly [status in 301 | 308 | 404 | 410]?: Duration };
   /** Default: `public, max-age=0, must-revalidate`. */
   cacheControl?: string;
-  /** Request headers that a render reads though they do not shape the page. Adds to the site's. */
+  /** Request headers that the app reads though they do not shape the page. Adds to the site's. */
   ignoreHeaders?: readonly NamePattern[];
   /** The same for names on `ctx.state`, or on `ctx` itself. */
   ignoreState?: readonly NamePattern[];

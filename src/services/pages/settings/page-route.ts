@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
 import { toMs } from '../../../common/options';
 import { asPrivate, DEFAULT_CACHE_CONTROL } from '../../http/cache-control';
+import type { RouteTraits } from '../rules/facts';
 import type { NamePattern, StaticPageOptions } from './options';
 import { RouteLessons } from './route-lessons';
 import { matcher, type Settings } from './settings';
@@ -22,6 +23,8 @@ export interface RouteFacts {
   readonly uses: readonly StaticPageOptions[];
   /** Code that may refuse a request runs before every hit, so no copy may be served without it. */
   readonly guarded: boolean;
+  /** Set for `staticPage()`, which does not know what runs behind it. */
+  readonly isOpaque?: boolean;
   /** The representation that was negotiated, if the action has several. */
   readonly formatOf?: (ctx: Context) => string;
   readonly obstacle?: (shared: boolean, knowsVisitors: boolean) => Obstacle | undefined;
@@ -30,43 +33,34 @@ export interface RouteFacts {
 /** A cached route's settings, resolved once. */
 export interface PageRoute
   extends
-    Pick<RouteFacts, 'guarded' | 'formatOf' | 'area'>,
-    Pick<Settings, 'ignoresCookie' | 'isPersonal'> {
-  /** `Controller.action`. */
-  readonly name: string;
+    RouteTraits,
+    Pick<RouteFacts, 'formatOf' | 'area'>,
+    Pick<Settings, 'ignoresCookie' | 'ignoresQuery' | 'isPersonal' | 'handedHistory'> {
+  /** For statistics and the log. One path of `staticPage()` learns it from the router behind it. */
+  name: string;
   /** The beginning of its pages' keys. */
   readonly keyPrefix: string;
   readonly fileName: readonly string[];
-  readonly enabled: boolean;
-  readonly obstacle: Obstacle | undefined;
   readonly ttlMs: number;
-  readonly staleWhileRevalidateMs: number;
-  readonly staleIfErrorMs: number;
   readonly keyNames: readonly string[] | undefined;
   readonly queryCounts: (name: string) => boolean;
-  /** The request headers in the key, in lower case. */
-  readonly keyedHeaders: readonly string[];
   /** The names for its `Vary` header, apart from `Accept-Encoding`. */
   readonly vary: readonly string[];
   readonly varyBy: StaticPageOptions['varyBy'];
   readonly tags: (ctx: Context) => readonly string[];
   readonly regenerate: boolean;
-  readonly shared: boolean;
-  readonly everyone: boolean;
-  readonly statusTtlMs: ReadonlyMap<number, number>;
   readonly cacheControl: string;
-  /** Takes a name in lower case. */
-  readonly ignoresHeader: (name: string) => boolean;
-  readonly ignoresState: (name: string) => boolean;
-  /** No request with `Authorization`, a cookie that counts or `ctx.state.user` is rendered for others. */
-  readonly bypassesUsers: boolean;
   readonly verify: number;
-  /** See `PageInfo.maker`. */
-  readonly maker: string;
+  /** Tells its app and controller from others of the same name. It is stored as `PageInfo.maker`. */
+  readonly fingerprint: string;
   readonly lessons: RouteLessons;
 }
 
-export function resolveRoute(facts: RouteFacts, settings: Settings, maker: string): PageRoute {
+export function resolveRoute(
+  facts: RouteFacts,
+  settings: Settings,
+  fingerprint: string,
+): PageRoute {
   const given = [settings.defaults, { area: facts.area }, ...facts.uses].flatMap(Object.entries);
   const options = Object.fromEntries(given.filter(([, v]) => v !== undefined)) as StaticPageOptions;
   const { controller, action, formatOf } = facts;
@@ -84,6 +78,7 @@ export function resolveRoute(facts: RouteFacts, settings: Settings, maker: strin
     fileName: [controller.replace(/(?<=.)Controller$/, ''), action],
     area,
     guarded: facts.guarded || shared,
+    isOpaque: facts.isOpaque ?? false,
     formatOf,
     enabled: options.enabled ?? true,
     obstacle: facts.obstacle?.(shared, settings.isPersonal !== undefined),
@@ -104,12 +99,14 @@ export function resolveRoute(facts: RouteFacts, settings: Settings, maker: strin
     statusTtlMs: new Map(statuses.map(([status, ttl]) => [Number(status), toMs(ttl)])),
     cacheControl: shared ? asPrivate(cacheControl) : cacheControl,
     ignoresCookie: settings.ignoresCookie,
+    ignoresQuery: settings.ignoresQuery,
     isPersonal: settings.isPersonal,
+    hasIsPersonal: settings.isPersonal !== undefined,
+    handedHistory: settings.handedHistory,
     ignoresHeader: matcher(all('ignoreHeaders').map(inAnyCase)),
     ignoresState: matcher(['hole', ...all('ignoreState')]),
-    bypassesUsers: everyone || (!shared && !settings.isPersonal),
     verify: options.verify ?? 0,
-    maker,
+    fingerprint,
     lessons: new RouteLessons(),
   };
 }

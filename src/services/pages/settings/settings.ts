@@ -2,6 +2,7 @@ import type { Context } from 'koa';
 import type { Clock } from '../../../common/clock';
 import { currentLogger, type Logger } from '../../../common/logger';
 import { toMs } from '../../../common/options';
+import { HandedHistory } from './handed-history';
 import { IGNORED_COOKIES, TRACKING_QUERY } from './ignored-names';
 import type { NamePattern, PagesOptions, StaticPageOptions } from './options';
 
@@ -17,8 +18,11 @@ export interface Settings {
   readonly storeTimeoutMs: number;
   /** `NODE_ENV` is `development`, so the log may show a page's text. */
   readonly development: boolean;
+  /** Copies of pages go to a CDN, a bucket or a folder. */
+  readonly hasPublishers: boolean;
   readonly logger: Logger;
   readonly clock: Clock;
+  readonly handedHistory: HandedHistory;
 }
 
 export function settingsOf(options: PagesOptions): Settings {
@@ -33,8 +37,10 @@ export function settingsOf(options: PagesOptions): Settings {
     maxPageBytes: options.maxPageBytes ?? 8 * 1024 * 1024,
     maxWaitMs: toMs(options.maxWait ?? '10s'),
     storeTimeoutMs: toMs(options.storeTimeout ?? '500ms'),
+    hasPublishers: (options.publishers ?? []).length > 0,
     logger: options.logger ?? currentLogger(),
     clock: options.clock ?? Date,
+    handedHistory: new HandedHistory(),
   };
 }
 

@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import type { Undo } from '../../../internals/objects/taps';
+import type { Undo } from '../objects/taps';
 
 /** What Node, Koa, the router, routing-controllers and body parsers keep on a request's objects. */
 const FRAMEWORK = new Set(
@@ -29,11 +29,16 @@ export function attachedTo(holder: object, source: string): Map<string, unknown>
   for (const name of Object.keys(holder)) {
     if (FRAMEWORK.has(name) || (source === 'req' && OF_NODE.test(name))) continue;
     const value: unknown = Object.getOwnPropertyDescriptor(holder, name)?.value;
-    const { info, error } = Object(value) as Partial<Console>;
-    const isTool = typeof value === 'function' || (info && typeof error === 'function');
-    if (!isTool) attached.set(name, value);
+    if (!isTool(value)) attached.set(name, value);
   }
   return attached;
+}
+
+/** Whether the value is a function or a logger. */
+export function isTool(value: unknown): boolean {
+  if (typeof value !== 'object') return typeof value === 'function';
+  const { info, error } = Object(value) as Partial<Console>;
+  return typeof info === 'function' && typeof error === 'function';
 }
 
 /** Tells of each read of a name that the object does not have: middleware may set it for others. */

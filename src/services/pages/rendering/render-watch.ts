@@ -1,75 +1,73 @@
 import type { Context } from 'koa';
 import { isThenable } from '../../../common/thenable';
-import type { PageRoute } from '../settings/page-route';
-import { attachedTo, holderOf, SOURCES, watchAbsent } from './attachments';
-import { ALL_HEADERS, CLIENT, inputDigest, sourceAndName, STATE_NAMES } from './conditions';
+import { attachedTo, holderOf, SOURCES, watchAbsent } from '../../../internals/koa/attachments';
+import { watchClient } from '../../../internals/node/watch-client';
 import { observed } from '../../../internals/objects/observed';
 import { override, tap, type Undo } from '../../../internals/objects/taps';
-import { standsForObject, valueDigest } from './value-digest';
-import { watchClient } from '../../../internals/node/watch-client';
-import { watchHeaders } from './watch-headers';
+import { LEFT_BY_ROUTER } from '../../../internals/router/layers';
+import { inputDigest } from '../request/conditions';
+import type { Exchange } from '../request/exchange';
+import { valueDigest } from '../request/value-digest';
+import { ALL_HEADERS, CLIENT, sourceAndName, standsForObject, STATE_NAMES } from '../rules/inputs';
+import type { PageRoute } from '../settings/page-route';
 
 /** Koa reads these response headers for its own needs. */
 const KOA_READS = /^(content-(type|length)|vary|set-cookie|cache-control|etag|last-modified)$/;
 
-/** What holes have read. */
-export interface Apart<T> {
-  readonly result: T;
-  readonly reads: ReadonlyMap<string, string | null>;
-  /** The state that their views were handed. */
-  readonly copied: readonly string[];
-}
+/** Each input that was read, and its digest before the render could change it. */
+export type Reads = Map<string, string | null>;
 
 /** Notes what one render reads of its request, and what it leaves on it. */
-export class RequestWatch {
-  /** Each input that was read, and its digest before the render could change it. */
-  reads = new Map<string, string | null>();
+export class RenderWatch {
+  reads: Reads = new Map();
   readsSession = false;
+  /** A view has been handed a copy of `ctx.state` or `ctx.locals`. */
+  hasHandedState = false;
   /** What the render had set, and a hole then read. */
   readonly readByHoles = new Set<string>();
 
+  readonly #exchange: Exchange;
   readonly #ctx: Context;
   readonly #route: PageRoute;
   readonly #written = new Set<string>();
   readonly #attached = new Map<string, ReadonlyMap<string, unknown>>();
+  readonly #toBeRouted: readonly string[];
   readonly #undo: Undo[] = [];
   #listening = false;
-  #views = 0;
-  /** Set while holes are filled. */
-  #copied: string[] | undefined;
+  #runningViews = 0;
+  #isFillingHoles = false;
 
-  constructor(ctx: Context, route: PageRoute) {
+  /** @param rawHeaders what the render is shown as those, if some headers are hidden from it */
+  constructor(exchange: Exchange, rawHeaders?: string[]) {
+    const { ctx, route } = exchange;
+    this.#exchange = exchange;
     this.#ctx = ctx;
     this.#route = route;
+    this.#toBeRouted = LEFT_BY_ROUTER.filter((name) => !(name in ctx));
     for (const source of SOURCES) this.#watchAttached(source);
     this.#watchBag('state');
     this.#watchBag('locals');
     this.#watchViews();
     this.#watchResponse();
-    const noteSession = (): void => void (this.readsSession ||= this.#listening && !this.#copied);
+    this.#watchHeaders(rawHeaders);
+    const noteSession = (): void => {
+      this.readsSession ||= this.#listening && !this.#isFillingHoles;
+    };
     this.#undo.push(
       ...('session' in ctx ? [tap(ctx, 'session', noteSession)] : []),
       ...watchClient(ctx, () => this.note(CLIENT)),
-      watchHeaders(ctx, {
-        read: (name) => this.note(`header:${name}`),
-        readAll: () => this.note(ALL_HEADERS),
-        wrote: (name) => this.#wrote(`header:${name}`),
-      }),
       watchAbsent(ctx, (name) => this.note(`ctx:${name}`)),
       watchAbsent(ctx.request, (name) => this.note(`request:${name}`)),
     );
     this.#listening = true;
   }
 
-  note(input: string, copying = false): void {
+  note(input: string): void {
     if (!this.#listening) return;
     if (this.#written.has(input)) {
-      if (this.#copied && !copying) this.readByHoles.add(input);
+      if (this.#isFillingHoles) this.readByHoles.add(input);
     } else if (!this.reads.has(input)) {
-      // A view is handed all of the state, and what it takes of that cannot be seen.
-      const forView = copying && (this.#views > 0 || input.startsWith('locals:'));
-      if (forView) this.#copied?.push(input);
-      else this.reads.set(input, this.#digest(input));
+      this.reads.set(input, this.#digest(input));
     }
   }
 
@@ -85,15 +83,16 @@ export class RequestWatch {
   }
 
   /** Runs the holes, whose reads are noted apart from the page's. */
-  async apart<T>(work: () => T | Promise<T>): Promise<Apart<T>> {
+  async apart<T>(fill: () => T | Promise<T>): Promise<{ result: T; reads: Reads }> {
     const ofPage = this.reads;
-    const reads = (this.reads = new Map<string, string | null>());
-    const copied = (this.#copied = []);
+    const reads: Reads = new Map();
+    this.reads = reads;
+    this.#isFillingHoles = true;
     try {
-      return { result: await work(), reads, copied };
+      return { result: await fill(), reads };
     } finally {
       this.reads = ofPage;
-      this.#copied = undefined;
+      this.#isFillingHoles = false;
     }
   }
 
@@ -107,12 +106,13 @@ export class RequestWatch {
         if (!Object.is(before.get(name), value)) left.add(`${source}:${name}`);
       }
     }
+    for (const name of this.#toBeRouted) if (name in this.#ctx) left.add(`ctx:${name}`);
     // An object that it has changed in place.
     for (const [input, digest] of this.reads) {
       const mayChange = digest !== null && !standsForObject(digest) && !input.endsWith(':*');
-      if (mayChange && isKept(input) && this.#digest(input) !== digest) left.add(input);
+      if (mayChange && isOnRequest(input) && this.#digest(input) !== digest) left.add(input);
     }
-    return [...left].filter((input) => isKept(input) && !this.#ignores(input));
+    return [...left].filter((input) => isOnRequest(input) && !this.#ignores(input));
   }
 
   #ignores(input: string): boolean {
@@ -120,11 +120,29 @@ export class RequestWatch {
   }
 
   #digest(input: string): string | null {
-    return this.aside(() => inputDigest(this.#ctx, this.#route, input));
+    return this.aside(() => inputDigest(this.#exchange, input));
   }
 
   #wrote(input: string): void {
-    if (this.#listening && !this.#copied) this.#written.add(input);
+    if (this.#listening && !this.#isFillingHoles) this.#written.add(input);
+  }
+
+  #watchHeaders(rawHeaders: string[] | undefined): void {
+    const { headerWatch, ctx } = this.#exchange;
+    // Koa reads some headers for the scheme and the host, which are in the key.
+    let forOrigin = 0;
+    for (const name of ['host', 'protocol']) {
+      this.#undo.push(
+        tap(ctx.request, name, { read: () => forOrigin++, afterRead: () => forOrigin-- }),
+      );
+    }
+    const listener = {
+      read: (name: string): void => void (forOrigin === 0 && this.note(`header:${name}`)),
+      readAll: (): void => this.note(ALL_HEADERS),
+      wrote: (name: string): void => this.#wrote(`header:${name}`),
+    };
+    headerWatch?.resume(listener, rawHeaders);
+    this.#undo.push(() => headerWatch?.pause());
   }
 
   #watchAttached(source: string): void {
@@ -144,11 +162,17 @@ export class RequestWatch {
     const real = holderOf(ctx, source);
     if (!real) return;
     const had = Object.keys(real);
+    // A view takes what it likes of its copy, unseen. Any other copy counts name by name.
+    const isForView = (): boolean => this.#runningViews > 0 || source === 'locals';
     const view = observed(real, {
       read: (name) => this.note(`${source}:${name}`),
-      copied: (name) => this.note(`${source}:${name}`, true),
+      copied: (name) => {
+        const input = `${source}:${name}`;
+        if (!isForView() && !this.#written.has(input)) this.note(input);
+      },
       listed: () => {
-        if (source !== 'state' || !this.#listening || this.#views > 0) return;
+        if (!this.#listening) return;
+        if (isForView()) return void (this.hasHandedState = true);
         const names = had.filter((name) => !this.#route.ignoresState(name));
         this.reads.set(STATE_NAMES, valueDigest(names));
       },
@@ -165,18 +189,21 @@ export class RequestWatch {
   }
 
   #watchViews(): void {
-    const done = (): void => void this.#views--;
+    const done = (): void => void this.#runningViews--;
+    const counted: Wrap = (call) => {
+      this.#runningViews++;
+      let result: unknown;
+      try {
+        result = call();
+        return result;
+      } finally {
+        if (isThenable(result)) result.then(done, done);
+        else done();
+      }
+    };
     for (const holder of [this.#ctx, this.#ctx.response]) {
-      this.#around(holder, 'render', (call) => {
-        this.#views++;
-        let result: unknown;
-        try {
-          return (result = call());
-        } finally {
-          if (isThenable(result)) result.then(done, done);
-          else done();
-        }
-      });
+      if ('render' in holder) this.#around(holder, 'render', counted);
+      else if (this.#route.isOpaque) this.#aroundOnceSet(holder, 'render', counted);
     }
   }
 
@@ -193,21 +220,35 @@ export class RequestWatch {
     });
   }
 
-  #around(
-    holder: object,
-    name: string,
-    wrap: (call: () => unknown, args: unknown[]) => unknown,
-  ): void {
+  #around(holder: object, name: string, wrap: Wrap): void {
     const method: unknown = Reflect.get(holder, name);
     if (typeof method !== 'function') return;
-    const value = function (this: unknown, ...args: unknown[]): unknown {
-      return wrap(() => Reflect.apply(method, this, args), args);
-    };
-    this.#undo.push(override(holder, name, { value, writable: true }));
+    this.#undo.push(override(holder, name, { value: wrapped(method, wrap), writable: true }));
+  }
+
+  /** For a method that middleware behind the cache has yet to add. */
+  #aroundOnceSet(holder: object, name: string, wrap: Wrap): void {
+    let method: unknown;
+    const restore = override(holder, name, {
+      get: () => (typeof method === 'function' ? wrapped(method, wrap) : method),
+      set: (value: unknown) => void (method = value),
+    });
+    this.#undo.push(() => {
+      restore();
+      if (method !== undefined) Reflect.set(holder, name, method);
+    });
   }
 }
 
+type Wrap = (call: () => unknown, args: unknown[]) => unknown;
+
+function wrapped(method: object, wrap: Wrap): (...args: unknown[]) => unknown {
+  return function (this: unknown, ...args) {
+    return wrap(() => Reflect.apply(method as () => unknown, this, args), args);
+  };
+}
+
 /** Whether middleware in front can find this input on the request's objects after the render. */
-function isKept(input: string): boolean {
+function isOnRequest(input: string): boolean {
   return /^(state|locals|ctx|request|req):/.test(input);
 }

@@ -1,0 +1,134 @@
+import { isFresh, type PageInfo } from '../../stores/page';
+import type { RouteTraits, Visitor } from './facts';
+import { decide, type Rule } from './rule';
+
+/** A page that has the request's key, and whose conditions the request meets. */
+export interface Candidate {
+  readonly route: RouteTraits;
+  readonly visitor: Visitor;
+  readonly info: PageInfo;
+  /** It would be an early hit, so middleware has yet to run. */
+  readonly isEarly: boolean;
+  readonly hasSession: boolean;
+  /** Another app in this process has a route of the same name, and made this page. */
+  readonly isForeign: boolean;
+  /** Renders of this route have been seen to depend on more than their key. */
+  readonly routeReadsInputs: boolean;
+  /** Middleware in front has been seen to change this route's bodies. */
+  readonly routeIsRewritten: boolean;
+  /** Middleware or a hole has asked for a value that the render set, and that the page could not keep. */
+  readonly lacksNeededValue: boolean;
+  /** We can make the error that it stands for, and the app defines each of its holes. */
+  readonly canBeCompleted: boolean;
+  /** A value that its view was handed is not the same for this request. See `handed.ts`. */
+  readonly handedDiffers: boolean;
+  /** A request that passed all middleware had the same handed values: within a second, and since the last purge. */
+  readonly isConfirmed: boolean;
+}
+
+/** `outdated` also removes the page, and makes the value that differs a condition from now on. */
+export type Fitness = 'fit' | 'unfit' | 'outdated';
+
+export const FITNESS: readonly Rule<Candidate, Fitness>[] = [
+  {
+    name: 'release 1 did not watch its renders, so its page may depend on more than its key',
+    decide: (page) =>
+      !page.info.bodyKind && (page.routeReadsInputs || page.route.everyone ? 'unfit' : 'fit'),
+  },
+  { name: "it is another app's", decide: (page) => page.isForeign && 'unfit' },
+  {
+    name: 'the route no longer keeps its status',
+    decide: ({ info, route }) => !!info.status && !route.statusTtlMs.has(info.status) && 'unfit',
+  },
+  {
+    name: 'middleware in front needs something that only the render gives',
+    decide: (page) =>
+      (page.lacksNeededValue || (page.info.bodyKind === 'lossy-json' && page.routeIsRewritten)) &&
+      'unfit',
+  },
+  {
+    name: 'its render found the session empty, and this one is not',
+    decide: (page) => !!page.info.readsSession && !page.isEarly && page.hasSession && 'unfit',
+  },
+  { name: 'it cannot be completed', decide: (page) => !page.canBeCompleted && 'unfit' },
+  { name: 'no view was handed the state', decide: ({ info }) => !info.handed && 'fit' },
+  {
+    name: 'an early hit cannot compare handed values, so it relies on a request that just has',
+    decide: (page) => page.isEarly && (page.isConfirmed ? 'fit' : 'unfit'),
+  },
+  {
+    name: "a known visitor's values may differ for being theirs, so a background request compares",
+    decide: (page) =>
+      page.visitor === 'known' && (page.isConfirmed || !page.handedDiffers ? 'fit' : 'unfit'),
+  },
+  { name: 'a handed value differs', decide: (page) => page.handedDiffers && 'outdated' },
+];
+
+/** Whether the request may get the page, if that is fresh. */
+export const fitnessOf = (page: Candidate): Fitness => decide(FITNESS, page) ?? 'fit';
+
+export interface HolesCase {
+  readonly visitor: Visitor;
+  readonly info: PageInfo;
+  /** The request agrees with the one that filled the stored holes in all that they read. */
+  readonly agreesWithFill: boolean;
+}
+
+/** A page is stored with the holes of an anonymous visitor in it. Who gets those, and who their own? */
+export const HOLES: readonly Rule<HolesCase, 'as-stored' | 'own'>[] = [
+  { name: 'the page has no holes', decide: ({ info }) => !info.holes && 'as-stored' },
+  { name: 'some holes were stored empty', decide: ({ info }) => !info.filledFor && 'own' },
+  { name: 'the visitor is recognisable', decide: ({ visitor }) => !isStranger(visitor) && 'own' },
+  {
+    name: 'the holes read something that differs',
+    decide: ({ agreesWithFill }) => !agreesWithFill && 'own',
+  },
+];
+
+export const holesFor = (facts: HolesCase): 'as-stored' | 'own' =>
+  decide(HOLES, facts) ?? 'as-stored';
+
+/** Whether nothing tells the visitor from any other, so that their holes may be stored. */
+export const isStranger = (visitor: Visitor): boolean =>
+  visitor === 'anonymous' || visitor === 'background';
+
+/** A page that is fit for the request, but may have expired. */
+export interface StaleCase {
+  readonly route: RouteTraits;
+  readonly visitor: Visitor;
+  readonly info: PageInfo;
+  readonly now: number;
+}
+
+/** @param refreshHasFailed a background request has left this very version in its place */
+export function mayServeWhileRefreshing(facts: StaleCase, refreshHasFailed: boolean): boolean {
+  const { route, visitor, info, now } = facts;
+  // A background request has no credentials, so it could never refresh these.
+  const isOutOfReach = route.shared || info.isPrivate === true;
+  return (
+    !isFresh(info, now) &&
+    route.staleWhileRevalidateMs > 0 &&
+    now < info.expiresAt + route.staleWhileRevalidateMs &&
+    visitor !== 'background' &&
+    !isOutOfReach &&
+    !refreshHasFailed
+  );
+}
+
+/** @param status what the render that was to replace the page has answered */
+export function mayServeDespiteError(facts: StaleCase, status: number): boolean {
+  const { route, visitor, info, now } = facts;
+  return (
+    status >= 500 &&
+    route.staleIfErrorMs > 0 &&
+    now < info.expiresAt + route.staleIfErrorMs &&
+    visitor !== 'background' &&
+    info.status === undefined
+  );
+}
+
+/** Whether such an answer removes the old page: it has moved, is deleted, or is no longer for all. */
+export function meansGone(status: number): boolean {
+  const moved = status >= 300 && status < 400 && status !== 304;
+  return moved || [401, 403, 404, 410, 451].includes(status);
+}

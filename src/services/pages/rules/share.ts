@@ -1,0 +1,112 @@
+import type { PageInfo } from '../../stores/page';
+import type { RouteTraits, Visitor } from './facts';
+import { isOnTheWire } from './inputs';
+import { decide, type Finding, type Rule } from './rule';
+import type { Fate } from './store';
+
+/** A page that is about to be stored. */
+export interface ReachCase {
+  readonly route: RouteTraits;
+  /** The inputs of its conditions. */
+  readonly conditions: readonly string[];
+  /** The inputs that its stored holes have read. */
+  readonly readByHoles: readonly string[];
+  /** It was rendered for a request with an `identifying` header, or a secret in `varyByHeaders`. */
+  readonly isPrivate: boolean;
+  /** The route's `cacheControl`, or the render's own header for CDNs, lets no CDN keep it. */
+  readonly forbidsCdns: boolean;
+  readonly hasVaryBy: boolean;
+  /** Middleware in front changed the URL that the router got. */
+  readonly isRerouted: boolean;
+  readonly hasQuery: boolean;
+  /** The route has `varyByHeaders`, or several formats. */
+  readonly declaresVary: boolean;
+  readonly hasOwnEtag: boolean;
+}
+
+/** How far a copy may travel: only the app sends it, a CDN that obeys `Vary` may, or a file server too. */
+export const REACH: readonly Rule<ReachCase, PageInfo['reach']>[] = [
+  {
+    name: 'it is not for the public',
+    decide: (page) => (page.isPrivate || page.route.guarded || page.forbidsCdns) && 'origin',
+  },
+  {
+    name: 'only the app can tell which requests it is for',
+    decide: (page) =>
+      (page.hasVaryBy ||
+        page.isRerouted ||
+        !page.conditions.every(isOnTheWire) ||
+        page.readByHoles.some(isOnTheWire)) &&
+      'origin',
+  },
+  {
+    name: 'a file server goes by the path alone, and makes its own ETag',
+    decide: (page) =>
+      (page.conditions.length > 0 || page.hasQuery || page.declaresVary || page.hasOwnEtag) &&
+      'cdn',
+  },
+];
+
+export const reachOf = (page: ReachCase): PageInfo['reach'] => decide(REACH, page) ?? 'file';
+
+/** What becomes of a background request, which has no credentials, on its way to the cache. */
+export type StrangerOutcome = 'admitted' | 'refused' | 'unknown';
+
+/**
+ * `staticPage()` knows nothing of the guards around it, so where it matters a background request
+ * tries them: before a `shared` page is stored, and before any other goes to a publisher.
+ */
+export const STRANGERS: readonly Rule<
+  { readonly route: RouteTraits; readonly stranger: StrangerOutcome },
+  Finding | 'origin'
+>[] = [
+  {
+    name: 'a shared page needs a guard in front, since a hit skips those behind',
+    decide: ({ route, stranger }) =>
+      route.shared && stranger !== 'refused' && { reason: 'unguarded' },
+  },
+  {
+    name: 'a copy elsewhere would skip the guard in front',
+    decide: ({ stranger }) => stranger !== 'admitted' && 'origin',
+  },
+];
+
+/** One response with a page in it, when all middleware has had its say. */
+export interface SendingCase {
+  readonly route: RouteTraits;
+  readonly visitor: Visitor;
+  readonly fate: Fate;
+  /** The page is in the store, and the app had all that it asked of it. */
+  readonly isStored: boolean;
+  readonly hasOwnHoles: boolean;
+  /** Middleware has given this response a cookie, or has restricted its `Cache-Control`. */
+  readonly wasMadePersonal: boolean;
+}
+
+/**
+ * - `as-page`: with the page's own `Cache-Control`, and with a life at CDNs if its reach allows.
+ *   That `Cache-Control` is `private` on a `shared` route, and for a page that `isPrivate`.
+ * - `browser`: no CDN is told to keep it, but the browser may.
+ * - `unshared`: `private, no-cache`, unless middleware has set a `Cache-Control` of its own.
+ * - `private`: `private`, whatever the app has set.
+ */
+export type Audience = 'as-page' | 'browser' | 'unshared' | 'private';
+
+export const AUDIENCES: readonly Rule<SendingCase, Audience>[] = [
+  { name: "it has one visitor's holes", decide: ({ hasOwnHoles }) => hasOwnHoles && 'private' },
+  {
+    name: 'middleware may have put the visitor into a page that the action calls public',
+    decide: ({ fate, visitor }) => fate === 'rewritten' && visitor === 'known' && 'private',
+  },
+  {
+    name: 'it is not simply the stored page',
+    decide: ({ isStored, wasMadePersonal, fate }) =>
+      (!isStored || wasMadePersonal || fate === 'replaced') && 'unshared',
+  },
+  {
+    name: 'a purge could not tell CDNs what middleware makes of it',
+    decide: ({ fate }) => fate === 'rewritten' && 'browser',
+  },
+];
+
+export const audienceOf = (facts: SendingCase): Audience => decide(AUDIENCES, facts) ?? 'as-page';

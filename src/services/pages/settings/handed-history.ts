@@ -1,0 +1,71 @@
+import { LRUCache } from 'lru-cache';
+
+/** For how long one request's handed values vouch for the early hits that follow it. */
+const CONFIRMED_MS = 1000;
+const MOST_PAGES = 10_000;
+const MOST_INPUTS = 1000;
+
+/** What this process has seen of the values that views are handed, on all routes together. */
+export class HandedHistory {
+  readonly #differing = new Set<string>();
+  readonly #firstObjects = new Map<string, string>();
+  readonly #confirmedAt = new Map<string, number>();
+  #seen: LRUCache<string, true> | undefined;
+  /** By page and input: how many renders in a row have had a value that was never seen. */
+  #runs: LRUCache<string, Map<string, number>> | undefined;
+
+  /** The inputs in which two requests for one page have differed. */
+  get differing(): ReadonlySet<string> {
+    return this.#differing;
+  }
+
+  /** Gives true if that is news. */
+  noteDifference(input: string): boolean {
+    if (this.#differing.has(input)) return false;
+    if (this.#differing.size >= MOST_INPUTS) this.#differing.clear();
+    this.#differing.add(input);
+    return true;
+  }
+
+  /** Whether this is the first object that was found under this name, as a service would be. */
+  isFirstObject(input: string, identity: string): boolean {
+    const firsts = this.#firstObjects;
+    if (!firsts.has(input) && firsts.size < MOST_INPUTS) firsts.set(input, identity);
+    return firsts.get(input) === identity;
+  }
+
+  /** Notes a render's value, and gives how many renders of the page in a row have had a new one. */
+  noteValue(key: string, input: string, digest: string): number {
+    const seen = (this.#seen ??= new LRUCache({ max: MOST_PAGES }));
+    const isNew = !seen.get(`${input} ${digest}`);
+    seen.set(`${input} ${digest}`, true);
+    if (!isNew) {
+      this.#runs?.get(key)?.delete(input);
+      return 0;
+    }
+    this.#runs ??= new LRUCache({ max: MOST_PAGES });
+    const runs = this.#runs.get(key) ?? new Map<string, number>();
+    const run = (runs.get(input) ?? 0) + 1;
+    this.#runs.set(key, runs.set(input, run));
+    return run;
+  }
+
+  /** A second request has had the same values, so they are not new each time. */
+  noteHit(key: string): void {
+    this.#runs?.delete(key);
+  }
+
+  isConfirmed(key: string, now: number): boolean {
+    return Math.abs(now - (this.#confirmedAt.get(key) ?? -Infinity)) < CONFIRMED_MS;
+  }
+
+  confirm(key: string, now: number): void {
+    if (this.#confirmedAt.size >= MOST_PAGES) this.#confirmedAt.clear();
+    this.#confirmedAt.set(key, now);
+  }
+
+  /** The data behind a handed value may be what has changed. */
+  notePurge(): void {
+    this.#confirmedAt.clear();
+  }
+}
