@@ -225,7 +225,7 @@ describe.each(MOUNTS)('holes under %s', (_name, mount) => {
 
   let kept: string;
   test.each([
-    ['escaped', (hole) => hole('name').replace('<', '&lt;')],
+    ['escaped', (hole) => hole('name').replace('&', '&amp;')],
     ['in JSON', (hole) => ({ name: hole('name') })],
     ['in a header', (hole, ctx) => (ctx.set('X-Name', hole('name')), 'a')],
     ['from another request', (hole) => (kept ??= hole('name'))],

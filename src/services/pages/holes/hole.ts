@@ -1,8 +1,11 @@
 import type { Context } from 'koa';
 import { badOption, checkOptions, rules } from '../../../common/options';
+import { SEPARATOR } from './calls';
 
 type Printable = string | number | bigint | boolean | null | undefined;
-type OfVisitor<T> = (ctx: Context) => T | PromiseLike<T>;
+/** `args` is what the view gave to `hole(name, args)`. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- A view is not typed, so the hole says what it expects.
+type OfVisitor<T> = (ctx: Context, args?: any) => T | PromiseLike<T>;
 
 /** A part of a page that is filled for each visitor. */
 export type Hole = (
@@ -30,6 +33,7 @@ export function checkHoles(given: Readonly<Record<string, Hole>>): Holes {
   }
   for (const [name, hole] of Object.entries(given)) {
     const owner = `The hole "${name}"`;
+    if (name.includes(SEPARATOR)) throw badOption(owner, 'a name cannot hold a tab.');
     checkOptions(owner, hole, RULES);
     const kinds = ['text', 'html', 'view'].filter((kind) => kind in hole);
     if (kinds.length !== 1 || Reflect.get(hole, kinds[0] ?? '') === undefined) {

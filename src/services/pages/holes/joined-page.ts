@@ -1,6 +1,8 @@
 import zlib from 'node:zlib';
 import type { Page, PageInfo } from '../../stores/page';
 import { compressPart } from '../../http/encodings';
+import { withCharset } from './calls';
+import { charsetOf } from './charsets';
 import { crcStepOver, type CrcStep } from './crc-join';
 import { interleave, type Frame } from './markers';
 
@@ -10,6 +12,8 @@ const LONGEST_BLOCK = 0xffff;
 const BLOCK_HEADER = 5;
 
 interface Fixed extends Frame {
+  /** What it was made from. Equal bodies may have holes with different arguments. */
+  readonly holes: PageInfo['holes'];
   deflating?: Promise<void>;
   deflated?: readonly Buffer[];
   crcSteps?: readonly CrcStep[];
@@ -20,11 +24,15 @@ const fixed = new WeakMap<Buffer, Fixed>();
 /** A page without what its holes hold. */
 export function frameOf({ info, body }: Page): Fixed {
   let frame = fixed.get(body);
-  if (!frame) {
+  if (!frame || frame.holes !== info.holes) {
     const holes = info.holes ?? [];
     const ends = [...holes.map(({ start }) => start), body.length];
     const parts = ends.map((end, i) => body.subarray(holes[i - 1]?.end ?? 0, end));
-    fixed.set(body, (frame = { parts, names: holes.map(({ name }) => name) }));
+    // Release 2 stored no charset with its holes.
+    const charset = charsetOf(info.contentType, body, info.bodyKind === 'text');
+    const names = holes.map(({ name }) => withCharset(name, charset));
+    frame = { parts, names, holes: info.holes };
+    fixed.set(body, frame);
   }
   return frame;
 }

@@ -4,9 +4,12 @@ import { bytesOf, isStreamed } from '../../http/body-kind';
 import { streamOf } from '../../http/capture-body';
 import { hookApp, onExit } from '../../../internals/koa/request-hooks';
 import { beforeHeaders } from '../../../internals/node/header-hooks';
+import { badHole } from './bad-hole';
+import { callOf, meantArguments, nameOf, type Call } from './calls';
+import { charsetOf } from './charsets';
 import type { Hole, Holes } from './hole';
 import { HoleValues } from './hole-values';
-import { badHole, hasMarker, interleave, mangled, Markers, type Frame } from './markers';
+import { hasMarker, interleave, mangled, Markers, type Frame } from './markers';
 
 type Holder = Context & { [HOLES]?: VisitorHoles };
 
@@ -55,11 +58,12 @@ export class VisitorHoles {
     this.#holes = new Map([...this.#holes, ...holes]);
   }
 
-  get(name: string): Hole | undefined {
-    return this.#holes.get(name);
+  get(call: Call): Hole | undefined {
+    return this.#holes.get(nameOf(call));
   }
 
-  mark(name: string): string {
+  /** This is `ctx.state.hole`. */
+  mark(name: string, ...rest: unknown[]): string {
     if (!this.#holes.has(name)) {
       throw badHole(
         name,
@@ -72,18 +76,22 @@ export class VisitorHoles {
         'came after the response had begun. Ask for it before the stream starts.',
       );
     }
+    const call = callOf(name, meantArguments(rest));
+    if (hasMarker(call)) throw mangled(call);
     if (!this.#markers) beforeHeaders(this.#ctx.res, () => this.#checkFilled(name));
     // Middleware in front, such as an error handler, is rendering a view.
     if (this.#left && !this.#open)
       onExit(this.#ctx, () => this.fillResponse()?.then(() => true) ?? false);
     this.#open = true;
-    return (this.#markers ??= new Markers()).of(name);
+    return (this.#markers ??= new Markers()).of(call);
   }
 
-  /** The frame of a body, if it has holes. */
+  /** The frame of the response's body, if it has holes. */
   cut(body: Buffer): Frame | undefined {
     if (!hasMarker(body)) return undefined;
-    return (this.#markers ?? new Markers()).cut(body);
+    const type = String(this.#ctx.res.getHeader('content-type') ?? '');
+    const charset = charsetOf(type, body, typeof this.#ctx.body === 'string');
+    return (this.#markers ?? new Markers()).cut(body, charset);
   }
 
   get hasMarkers(): boolean {
@@ -96,7 +104,7 @@ export class VisitorHoles {
   }
 
   cutInner(text: Buffer): Frame | undefined {
-    return this.#markers && this.cut(text);
+    return this.#markers && hasMarker(text) ? this.#markers.cut(text) : undefined;
   }
 
   /** Drops what was filled, before the action runs after all. */
