@@ -46,11 +46,15 @@ export function splitCharset(call: Call): [call: Call, charset?: string] {
 export function meantArguments([first, second]: readonly unknown[]): unknown {
   // `names.map(hole)` adds an index and the list.
   if (typeof first === 'number' && Array.isArray(second)) return undefined;
-  // Handlebars adds its options. Their `hash` holds the `id=7` of {{{hole "price" id=7}}}.
-  if (isRecord(first) && 'hash' in first && 'lookupProperty' in first) {
-    return Object.keys(first.hash as object).length > 0 ? first.hash : undefined;
-  }
+  // `hash` holds the `id=7` of {{{hole "price" id=7}}}.
+  if (isHandlebarsOptions(first))
+    return Object.keys(first.hash).length > 0 ? first.hash : undefined;
   return first;
+}
+
+/** Handlebars ends every call with these. */
+function isHandlebarsOptions(value: unknown): value is { hash: object } {
+  return isRecord(value) && isRecord(value.hash) && isRecord(value.loc) && 'start' in value.loc;
 }
 
 /** Unlike `JSON.stringify`, it refuses whatever parsing would not bring back. */
