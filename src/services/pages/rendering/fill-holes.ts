@@ -35,9 +35,8 @@ export async function fillForStorage(
     ([input, digest]) => input === CLIENT || input === ALL_HEADERS || standsForObject(digest),
   );
   const kept = uncheckable || visitor.values.hasAlways ? [] : wanted;
-  const values = names.map(
-    (name) => (kept.includes(name) && made[wanted.indexOf(name)]) || NOTHING,
-  );
+  const byCall = new Map(kept.map((call, i) => [call, made[i]]));
+  const values = names.map((call) => byCall.get(call) ?? NOTHING);
 
   let end = 0;
   const holes = names.map((name, i) => {

@@ -60,11 +60,12 @@ export function makePage(attempt: Attempt, seen: Seen, needs: PageNeeds): Page |
   const left = exchange.isFirst ? [] : seen.left;
   // What the render of a shared page leaves may be about the visitor who caused it.
   const kept = route.shared ? undefined : keepValues(ctx, left, secrets);
-  const search = searchIn(body, [headerChanges(before, snapshotHeaders(ctx.res)), kept]);
+  const ownHeaders = headerChanges(before, snapshotHeaders(ctx.res));
+  const search = searchIn(body, [ownHeaders, kept, filled?.holes?.map(({ name }) => name)]);
   const obstacle = contentObstacle({
     ...headersCase(attempt, []),
     body,
-    hasHoles: filled !== undefined,
+    holes: filled?.holes,
     dataObstacle: data.refusal,
     changedSession: seen.changedSession,
     holesMayBePersonal: filled?.mayBePersonal ?? false,

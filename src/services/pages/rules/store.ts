@@ -105,7 +105,9 @@ export const responseObstacle = (facts: ResponseCase): Finding | undefined =>
 
 /** A nonce that middleware makes for each response is no obstacle to a page that has it only in holes. */
 function allowsNonces(route: RouteTraits, nonces: string[], page: PageContent): boolean {
-  return nonces.every((nonce) => (page.hasHoles || route.everyone) && !page.body.includes(nonce));
+  const isInPage = (nonce: string): boolean =>
+    page.body.includes(nonce) || !!page.holes?.some(({ name }) => name.includes(nonce));
+  return nonces.every((nonce) => (!!page.holes || route.everyone) && !isInPage(nonce));
 }
 
 /** Whether an HTML page states a policy with a nonce in a `meta` element. */
@@ -117,7 +119,8 @@ function hasMetaNonce(body: Buffer): boolean {
 
 interface PageContent {
   readonly body: Buffer;
-  readonly hasHoles: boolean;
+  /** None if it has no holes. Each name includes the hole's arguments. */
+  readonly holes: readonly { readonly name: string }[] | undefined;
 }
 
 /** The whole page, as it would be stored. */
@@ -146,8 +149,8 @@ export const CONTENTS: readonly Rule<ContentCase, Finding>[] = [
   { name: 'its data cannot be tracked', decide: (page) => page.dataObstacle },
   {
     name: 'only a background request can fill its holes for strangers',
-    decide: ({ hasHoles, holesMayBePersonal, visitor }) =>
-      hasHoles &&
+    decide: ({ holes, holesMayBePersonal, visitor }) =>
+      holes &&
       (visitor === 'guest' || (visitor === 'anonymous' && holesMayBePersonal)) && {
         reason: 'holes',
       },

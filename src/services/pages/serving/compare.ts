@@ -40,12 +40,12 @@ export async function compare(
 function isSame(stored: Page, fresh: Page): boolean {
   const [a, b] = [stored.info, fresh.info];
   if (a.contentType !== b.contentType || a.status !== b.status) return false;
+  const [old, now] = [frameOf(stored), frameOf(fresh)];
+  if (!isDeepStrictEqual(old.names, now.names)) return false;
   const comparable =
     !a.holes || (!!a.filledFor && isDeepStrictEqual({ ...a.filledFor }, b.filledFor));
   if (comparable) return a.digest === b.digest;
-  const [old, now] = [frameOf(stored), frameOf(fresh)];
-  const sameParts = old.parts.every((part, i) => now.parts[i]?.equals(part));
-  return sameParts && old.names.join() === now.names.join();
+  return old.parts.every((part, i) => now.parts[i]?.equals(part));
 }
 
 function firstDifference(stored: Page, fresh: Page): string | undefined {

@@ -90,7 +90,7 @@ export class Miss {
       ...headersCase(this.#attempt, varied),
       leaving: { cacheControl: outgoing?.cacheControl },
       body,
-      hasHoles: info.holes !== undefined,
+      holes: info.holes,
       fate,
       expectsNonce: PER_VISITOR in (info.conditions ?? {}),
       usedSession: rendered.usedSession,
