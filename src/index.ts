@@ -1,4 +1,4 @@
-import 'reflect-metadata';
+import './internals/typedi/share-registry';
 
 // Static pages
 export { PurgePages, type PurgePagesOptions } from './middlewares/purge-pages';

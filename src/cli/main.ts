@@ -1,5 +1,4 @@
 #!/usr/bin/env node
-import 'reflect-metadata';
 import fs from 'node:fs';
 import path from 'node:path';
 import { Command } from 'commander';

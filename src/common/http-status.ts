@@ -1,5 +1,3 @@
-import { HttpError } from 'routing-controllers';
-
 /** What `ctx.throw` makes. `expose` tells it from an HTTP client's error, which has a status too. */
 interface KoaError {
   status: number;
@@ -13,6 +11,15 @@ export function asKoaError(error: unknown): KoaError | undefined {
   return isOne && Number.isInteger(status) ? (error as KoaError) : undefined;
 }
 
+type HttpErrorClass = abstract new (...args: never[]) => { httpCode: number };
+let HttpError: HttpErrorClass | undefined;
+
+/** Takes routing-controllers' class. Any error may have an `httpCode`, but only these are answers. */
+export function recogniseHttpErrors(type: HttpErrorClass): void {
+  HttpError = type;
+}
+
 export function statusOf(error: unknown): number {
-  return (error instanceof HttpError ? error.httpCode : asKoaError(error)?.status) || 500;
+  if (HttpError && error instanceof HttpError) return error.httpCode || 500;
+  return asKoaError(error)?.status ?? 500;
 }

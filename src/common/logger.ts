@@ -1,6 +1,5 @@
 import createDebug from 'debug';
-import { Container } from 'typedi';
-import { tokenOf } from './token';
+import { registry } from './registry';
 
 /**
  * Where the library reports. `console` and pino both fit. It is also the typedi token:
@@ -14,14 +13,13 @@ export abstract class Logger {
 
 /** Lets filters and services inject `Logger` in an app that has set none. */
 export function provideLogger(): void {
-  if (!Container.has(tokenOf(Logger)))
-    Container.set({ id: tokenOf(Logger), factory: () => console });
+  if (!registry().has(Logger)) registry().set<Logger>(Logger, () => console);
 }
 provideLogger();
 
 export function currentLogger(): Logger {
   provideLogger();
-  return Container.get(tokenOf(Logger));
+  return registry().get(Logger);
 }
 
 /** @internal Traces decisions under `DEBUG=stillpage`. */

@@ -1,5 +1,5 @@
 import type { Context, Middleware, Next } from 'koa';
-import { Container, Service, Token } from 'typedi';
+import { Container, Service, Token } from '../internals/peers/typedi';
 import { badOption, checkOptions, isFunction, isText, rules } from '../common/options';
 import { stage } from '../pipeline/staged-middleware';
 import { quote } from './input/bad-input';

@@ -1,5 +1,5 @@
 import type { Context, Middleware, Next } from 'koa';
-import { Service } from 'typedi';
+import { Service } from '../internals/peers/typedi';
 import { badOption, checkOptions, rules } from '../common/options';
 import { stage } from '../pipeline/staged-middleware';
 import { isControllerWide, refusal, requestValue, wholeNumber } from './input/check';

@@ -1,5 +1,5 @@
 import type { Context, Middleware, Next } from 'koa';
-import { Service } from 'typedi';
+import { Service } from '../internals/peers/typedi';
 import { badOption, checkOptions, rules } from '../common/options';
 import type { Filter } from '../pipeline/filter';
 import { stage, type Staging } from '../pipeline/staged-middleware';
@@ -85,7 +85,7 @@ async function purge(ctx: Context, uses: readonly PurgePagesOptions[]): Promise<
   const pages = currentPages();
   const tags = uses.flatMap((use) => list(use.tags));
   const urls = uses.flatMap((use) => list(use.urls)).flatMap((url) => asRequested(ctx, url));
-  await pages.components.purger.purge(pages.purgesOf({ tags, urls }), false, false);
+  await pages.components.purger.purge(pages.purgesOf({ tags, urls }));
 }
 
 /**

@@ -1,5 +1,5 @@
 import type { Context, Middleware, Next } from 'koa';
-import { Service } from 'typedi';
+import { Service } from '../internals/peers/typedi';
 import { checkOptions } from '../common/options';
 import type { ResourceExecutedContext, ResourceFilter } from '../pipeline/filter';
 import { stage, type Staging } from '../pipeline/staged-middleware';

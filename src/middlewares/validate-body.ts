@@ -1,5 +1,5 @@
 import type { Context, Middleware, Next } from 'koa';
-import { Service } from 'typedi';
+import { Service } from '../internals/peers/typedi';
 import { badOption, checkOptions, isFunction, rules } from '../common/options';
 import { bodyErrorOf } from '../pipeline/binding/body-error';
 import { stage } from '../pipeline/staged-middleware';

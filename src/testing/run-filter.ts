@@ -1,6 +1,6 @@
 import { IncomingMessage, ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
-import { instanceToPlain } from 'class-transformer';
+import { instanceToPlain } from '../internals/peers/class-transformer';
 import Koa from 'koa';
 import { checkOptions, type Rule, rules } from '../common/options';
 import { ActionArguments } from '../pipeline/binding/action-arguments';

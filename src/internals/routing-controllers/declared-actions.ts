@@ -2,7 +2,7 @@ import {
   ActionMetadata,
   getMetadataArgsStorage,
   type MetadataArgsStorage,
-} from 'routing-controllers';
+} from '../peers/routing-controllers';
 
 type DeclaredController = MetadataArgsStorage['controllers'][number];
 

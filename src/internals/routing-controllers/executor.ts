@@ -5,7 +5,7 @@ import {
   getMetadataArgsStorage,
   type InterceptorInterface,
   type ParamMetadata,
-} from 'routing-controllers';
+} from '../peers/routing-controllers';
 import { unsupported } from './unsupported';
 
 type Intercept = InterceptorInterface['intercept'];

@@ -1,4 +1,4 @@
-import { ActionMetadata, getMetadataArgsStorage } from 'routing-controllers';
+import { ActionMetadata, getMetadataArgsStorage } from '../peers/routing-controllers';
 import type { Layer } from '../router/layers';
 import { declaredActions, type DeclaredAction } from './declared-actions';
 import { stackOf } from './route-layout';

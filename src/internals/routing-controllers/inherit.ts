@@ -7,7 +7,7 @@ import {
   ResponseHandlerMetadata,
   type RoutingControllersOptions,
   UseMetadata,
-} from 'routing-controllers';
+} from '../peers/routing-controllers';
 import { withBaseClasses } from '../../common/base-classes';
 import { unsupported } from './unsupported';
 

@@ -5,7 +5,7 @@ import {
   KoaDriver,
   type ParamMetadata,
   type UseMetadata,
-} from 'routing-controllers';
+} from '../peers/routing-controllers';
 import { type Layer, layersOf } from '../router/layers';
 import { unsupported } from './unsupported';
 

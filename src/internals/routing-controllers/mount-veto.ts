@@ -1,4 +1,4 @@
-import { getMetadataArgsStorage } from 'routing-controllers';
+import { getMetadataArgsStorage } from '../peers/routing-controllers';
 import { trialMount } from './trial-mount';
 
 /** Gives the error with which mounting an action is to fail, if it is to fail. */

@@ -1,5 +1,5 @@
 import type { Context, Middleware } from 'koa';
-import { type Action, type ActionMetadata, KoaDriver } from 'routing-controllers';
+import { type Action, type ActionMetadata, KoaDriver } from '../peers/routing-controllers';
 import { type InputOptions, inputOptionsOf } from './input-options';
 import { type DeclaredAction, declaredAction, isUpload } from './declared-actions';
 import { type Layer, layersOf } from '../router/layers';

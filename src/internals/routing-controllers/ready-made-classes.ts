@@ -4,7 +4,7 @@ import {
   KoaDriver,
   type KoaMiddlewareInterface,
   type UseMetadata,
-} from 'routing-controllers';
+} from '../peers/routing-controllers';
 
 type MiddlewareClass = new () => KoaMiddlewareInterface;
 

@@ -1,5 +1,5 @@
 import type { Context, Middleware } from 'koa';
-import { Authorized, UseAfter, UseBefore } from 'routing-controllers';
+import { Authorized, UseAfter, UseBefore } from '../peers/routing-controllers';
 import type { Layer } from '../router/layers';
 import { type DeclaredAction, isUpload } from './declared-actions';
 import { trialMount } from './trial-mount';

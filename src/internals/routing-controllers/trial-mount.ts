@@ -5,7 +5,7 @@ import {
   Get,
   getMetadataArgsStorage,
   KoaDriver,
-} from 'routing-controllers';
+} from '../peers/routing-controllers';
 
 export type TrialController = new () => { action(): void };
 

@@ -1,4 +1,9 @@
-import { Container, type Handler, type ServiceIdentifier, type ServiceMetadata } from 'typedi';
+import {
+  Container,
+  type Handler,
+  type ServiceIdentifier,
+  type ServiceMetadata,
+} from '../peers/typedi';
 import { badOption } from '../../common/options';
 
 const unsupported = (what: string): Error =>

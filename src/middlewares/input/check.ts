@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import { getMetadataArgsStorage } from 'routing-controllers';
+import { getMetadataArgsStorage } from '../../internals/peers/routing-controllers';
 import type { Token } from 'typedi';
 import type { InputOptions } from '../../internals/routing-controllers/input-options';
 import type { Problem } from '../../pipeline/results/problem';

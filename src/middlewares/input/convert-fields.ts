@@ -1,5 +1,5 @@
 import type { ClassTransformOptions } from 'class-transformer';
-import { isISO8601 } from 'class-validator';
+import { isISO8601 } from '../../internals/peers/class-validator';
 import { isPlainObject } from '../../common/plain-object';
 import { isForOthers, shapeOf } from './field-rules';
 import {

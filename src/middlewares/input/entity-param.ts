@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import { createParamDecorator } from 'routing-controllers';
+import { createParamDecorator } from '../../internals/peers/routing-controllers';
 import { badOption, isText } from '../../common/options';
 import type { CheckedAction } from './check';
 

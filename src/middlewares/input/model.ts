@@ -1,5 +1,5 @@
 import type { ClassConstructor } from 'class-transformer';
-import { getMetadataStorage } from 'class-validator';
+import { getMetadataStorage } from '../../internals/peers/class-validator';
 
 export type ModelClass = ClassConstructor<object>;
 export type Fields = Record<string, unknown>;

@@ -1,5 +1,9 @@
 import type { ClassTransformOptions } from 'class-transformer';
-import { validate, type ValidationError, type ValidatorOptions } from 'class-validator';
+import {
+  validate,
+  type ValidationError,
+  type ValidatorOptions,
+} from '../../internals/peers/class-validator';
 import { isPlainObject } from '../../common/plain-object';
 import { convertFields } from './convert-fields';
 import {

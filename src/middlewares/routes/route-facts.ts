@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import { getMetadataArgsStorage } from 'routing-controllers';
+import { getMetadataArgsStorage } from '../../internals/peers/routing-controllers';
 import { mayPassOn } from '../../internals/router/handler-source';
 import {
   stagedUseOf,

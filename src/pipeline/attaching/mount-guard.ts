@@ -1,4 +1,4 @@
-import { getMetadataArgsStorage } from 'routing-controllers';
+import { getMetadataArgsStorage } from '../../internals/peers/routing-controllers';
 import { StillpageError } from '../../common/errors';
 import { vetoMounts } from '../../internals/routing-controllers/mount-veto';
 import { unsupported } from '../../internals/routing-controllers/unsupported';

@@ -1,4 +1,4 @@
-import { type Constructable, Container } from 'typedi';
+import { type Constructable, Container } from '../../internals/peers/typedi';
 import { StillpageError } from '../../common/errors';
 import { registrationOf } from '../../internals/typedi/registrations';
 import { type Attachment, orderRule } from './decorators';

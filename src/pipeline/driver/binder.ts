@@ -1,5 +1,9 @@
 import type Koa from 'koa';
-import { type Action, BadRequestError, type ParamMetadata } from 'routing-controllers';
+import {
+  type Action,
+  BadRequestError,
+  type ParamMetadata,
+} from '../../internals/peers/routing-controllers';
 import { ActionArguments } from '../binding/action-arguments';
 import { validationMessages } from '../results/errors';
 import { andThen, type MaybePromise } from '../../common/maybe-async';

@@ -1,4 +1,4 @@
-import { type Action, type ActionMetadata } from 'routing-controllers';
+import { type Action, type ActionMetadata } from '../../internals/peers/routing-controllers';
 import type { ActionArguments } from '../binding/action-arguments';
 import { andThen, type MaybePromise } from '../../common/maybe-async';
 import { executeResult, isModel, type Output, sendFormatted } from '../running/execute-result';

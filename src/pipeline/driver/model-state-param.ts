@@ -1,5 +1,5 @@
 import type Koa from 'koa';
-import { createParamDecorator } from 'routing-controllers';
+import { createParamDecorator } from '../../internals/peers/routing-controllers';
 import { Invocation } from '../running/invocation';
 
 /** Gives an action the request's `ModelState`, for use with `autoValidate: false`. */

@@ -4,7 +4,7 @@ import {
   type ActionMetadata,
   KoaDriver,
   type ParamMetadata,
-} from 'routing-controllers';
+} from '../../internals/peers/routing-controllers';
 import { statusOf } from '../../common/http-status';
 import { andThen } from '../../common/maybe-async';
 import { areaOf } from '../attaching/area';

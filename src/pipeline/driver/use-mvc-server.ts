@@ -1,5 +1,5 @@
 import type Koa from 'koa';
-import { createServer } from 'routing-controllers';
+import { createServer } from '../../internals/peers/routing-controllers';
 import { provideLogger } from '../../common/logger';
 import { badOption, checkOptions, type Rule, rules } from '../../common/options';
 import { afterContainerReset } from '../../internals/typedi/container-reset';

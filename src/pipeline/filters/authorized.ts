@@ -1,4 +1,4 @@
-import { ForbiddenError, UnauthorizedError } from 'routing-controllers';
+import { ForbiddenError, UnauthorizedError } from '../../internals/peers/routing-controllers';
 import type Koa from 'koa';
 import { andThen } from '../../common/maybe-async';
 import type { AuthorizationFilter } from '../filter';

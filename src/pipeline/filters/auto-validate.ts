@@ -1,4 +1,4 @@
-import { BadRequestError } from 'routing-controllers';
+import { BadRequestError } from '../../internals/peers/routing-controllers';
 import type { ActionFilter } from '../filter';
 import { Invocation } from '../running/invocation';
 import { ActionResult, Results } from '../results/results';

@@ -1,4 +1,4 @@
-import { Service } from 'typedi';
+import { Service } from '../../internals/peers/typedi';
 import { currentLogger, Logger } from '../../common/logger';
 import type { ActionExecutedContext, ActionExecutingContext, ActionFilter, Next } from '../filter';
 

@@ -1,4 +1,4 @@
-import { Container, ContainerInstance, type ServiceIdentifier } from 'typedi';
+import { Container, ContainerInstance, type ServiceIdentifier } from '../../internals/peers/typedi';
 import { StillpageError } from '../../common/errors';
 import { currentLogger } from '../../common/logger';
 import { registrationOf } from '../../internals/typedi/registrations';

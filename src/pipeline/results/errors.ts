@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { ValidationError } from 'class-validator';
 import type Koa from 'koa';
-import { HttpError } from 'routing-controllers';
+import { HttpError } from '../../internals/peers/routing-controllers';
 import { asKoaError, statusOf } from '../../common/http-status';
 import { currentLogger } from '../../common/logger';
 import { completeProblem, type Problem } from './problem';

@@ -1,8 +1,6 @@
-import { Container } from 'typedi';
-import { afterContainerReset } from '../../internals/typedi/container-reset';
 import { Logger } from '../../common/logger';
 import { checkOptions } from '../../common/options';
-import { tokenOf, type AnyClass } from '../../common/token';
+import { afterRegistryReset, type AnyClass, registry } from '../../common/registry';
 import { DiskPageStore } from '../stores/disk/disk-page-store';
 import { MemoryPageStore } from '../stores/memory-page-store';
 import { ALL_PAGES } from '../stores/page';
@@ -14,12 +12,12 @@ import { PurgeSet } from './purging/purge-set';
 import { PAGES_RULES, type PagesOptions } from './settings/options';
 import { PageCache } from './page-cache';
 
-// typedi makes its defaults with these, at first use.
+// The registry makes its defaults with these, at first use.
 const defaultStore = (): PageStore => new DiskPageStore();
 const defaultCache = (): PageCache => (unconfigured = create(new PageCache(), {}));
 register(PageStore, defaultStore);
 register(PageCache, defaultCache);
-afterContainerReset(startEmpty);
+afterRegistryReset(startEmpty);
 
 /** typedi searches a list on every `get`, which a hit cannot afford. */
 let current: PageCache | undefined;
@@ -33,8 +31,8 @@ let wasReset = false;
 let isIsolated = false;
 
 /**
- * Sets up the page cache and registers it, its store and its logger in typedi. Call it once, before
- * the first request. Without it, pages go to `.pages/` for two minutes.
+ * Sets up the page cache. Call it once, before the first request. Without it, pages go to `.pages/`
+ * for two minutes. An app that imports `koa-stillpage` finds the cache, store and logger in typedi.
  *
  * @example
  * const pages = configurePages({ store: new DiskPageStore({ directory: 'pages' }), ttl: '1h' });
@@ -54,8 +52,8 @@ export function configurePages(options: PagesOptions = {}): PageCache {
 
 export function currentPages(): PageCache {
   if (!current || current.isReplaced) {
-    if (!Container.has(PageCache)) register(PageCache, defaultCache);
-    current = Container.get(PageCache);
+    if (!registry().has(PageCache)) register(PageCache, defaultCache);
+    current = registry().get(PageCache);
   }
   return current;
 }
@@ -90,7 +88,7 @@ function startEmpty(): void {
   current = kept;
   unconfigured = undefined;
   if (!kept) {
-    if (!Container.has(tokenOf(PageStore))) register(PageStore, defaultStore);
+    if (!registry().has(PageStore)) register(PageStore, defaultStore);
     return register(PageCache, defaultCache);
   }
   kept.isReplaced = true;
@@ -126,10 +124,10 @@ function registerSetup(): void {
 }
 
 function registeredStore(): PageStore {
-  if (!Container.has(tokenOf(PageStore))) register(PageStore, defaultStore);
-  return Container.get(tokenOf(PageStore));
+  if (!registry().has(PageStore)) register(PageStore, defaultStore);
+  return registry().get(PageStore);
 }
 
 function register<T>(type: AnyClass<T>, factory: () => T, value?: T): void {
-  Container.set({ id: tokenOf(type), factory, ...(value && { value }) });
+  registry().set(type, factory, value);
 }

@@ -91,12 +91,12 @@ export class PageCache extends EventEmitter<PageEvents> {
     if (!options.urls && !options.tags) {
       throw badOption('purge', 'give "urls" or "tags". To remove every page, call clear().');
     }
-    return this.components.purger.purge(purges, options.soft ?? false, true);
+    return this.components.purger.purge(purges, { soft: options.soft, strict: true });
   }
 
   /** Removes every page. */
   clear(): Promise<PurgeEvent | undefined> {
-    return this.components.purger.purge(new PurgeSet([ALL_PAGES]), false, true);
+    return this.components.purger.purge(new PurgeSet([ALL_PAGES]), { strict: true });
   }
 
   /** Adds tags to the page that is being rendered. Outside a render it does nothing. */

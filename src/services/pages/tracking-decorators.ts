@@ -4,8 +4,8 @@ import { purgesOfWrite, tagsOfChosen, tagsOfKind, tagsOfRead } from './purging/e
 import { PurgeSet } from './purging/purge-set';
 import { noteReads, noteUnfinishedRead } from './purging/scope';
 import { orUndefined, trackWrite } from './purging/track-write';
-import { isTransaction, transactionsOf } from './purging/transactions';
-import { afterPromise, isLazy, isRunning, watchLazy } from './purging/watch-result';
+import { isTransaction, transactionsOf } from '../../internals/queries/transactions';
+import { afterPromise, isLazy, isRunning, watchLazy } from '../../internals/queries/lazy-queries';
 
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 

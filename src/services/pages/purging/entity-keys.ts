@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { field } from '../../../common/field';
 
 /** A value by which a call may have picked an entity. */
 export interface Key {
@@ -37,9 +38,6 @@ export const isNumber = ({ plain }: Key): boolean => /^\d+$/.test(plain);
 
 export const looksLikeId = (key: Key): boolean =>
   isNumber(key) || UUID.test(key.plain) || /^[\da-f]{24}$/i.test(key.plain);
-
-export const field = (value: unknown, name: string | symbol): unknown =>
-  (value as Record<string | symbol, unknown> | null | undefined)?.[name];
 
 const keysAt = (entity: unknown, ...names: string[]): Key[] =>
   names.flatMap((name) => keyOf(field(entity, name)) ?? []);

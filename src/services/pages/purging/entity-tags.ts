@@ -1,5 +1,5 @@
+import { field } from '../../../common/field';
 import {
-  field,
   idsOf,
   isNumber,
   keyOf,

@@ -28,6 +28,13 @@ export interface PurgerHost {
   regenerate(info: PageInfo): void;
 }
 
+export interface PurgeManner {
+  /** Only mark the pages stale. */
+  readonly soft?: boolean;
+  /** Reject on failure, which is otherwise only logged. The purge is retried either way. */
+  readonly strict?: boolean;
+}
+
 /** A purge of this process that is on its way. */
 interface Landing {
   readonly tags: ReadonlySet<string>;
@@ -38,12 +45,12 @@ interface Landing {
 /** Carries purges to the store: now, at the end of their batch, or when the store is back. */
 export class Purger {
   readonly pending: PendingPurges = new PendingPurges(
-    (purges) => this.#land(purges, false),
+    (purges) => this.#land(purges),
     () => this.#repeated.stop(),
   );
   readonly #host: PurgerHost;
   readonly #repeated = new RepeatedPurges((purges) => {
-    if (!this.pending.isClosed) void this.#send(purges, false, false);
+    if (!this.pending.isClosed) void this.#send(purges);
   });
   readonly #advised = new Set<string>();
   readonly #landings = new Set<Landing>();
@@ -53,10 +60,10 @@ export class Purger {
     this.#host = host;
   }
 
-  /** @param strict reject on failure; otherwise it is only logged. It is retried either way. */
-  async purge(purges: PurgeSet, soft: boolean, strict: boolean): Promise<PurgeEvent | undefined> {
+  async purge(purges: PurgeSet, manner: PurgeManner = {}): Promise<PurgeEvent | undefined> {
+    const { soft = false, strict = false } = manner;
     const batch = openBatch();
-    if (!batch) return this.#send(withBuckets(purges), soft, strict);
+    if (!batch) return this.#send(withBuckets(purges), manner);
     batch[soft ? 'soft' : 'hard'].add(purges);
     batch.strict ||= strict;
     return undefined;
@@ -64,7 +71,7 @@ export class Purger {
 
   /** For a caller that cannot wait. This process stops serving the pages at once. */
   purgeUnawaited(purges: PurgeSet): void {
-    if (openBatch()) return void this.purge(purges, false, false);
+    if (openBatch()) return void this.purge(purges);
     this.pending.add(withBuckets(purges));
     // By then a synchronous transaction around the write has committed.
     queueMicrotask(() => void this.pending.retry());
@@ -95,10 +102,13 @@ export class Purger {
     else if (state === 'too soon') this.#repeated.add(withBuckets(last.purges));
   }
 
-  async #send(purges: PurgeSet, soft: boolean, strict: boolean): Promise<PurgeEvent | undefined> {
+  async #send(
+    purges: PurgeSet,
+    { soft, strict }: PurgeManner = {},
+  ): Promise<PurgeEvent | undefined> {
     if (purges.tags.size === 0) return undefined;
     try {
-      return await this.#land(purges, soft);
+      return await this.#land(purges, { soft });
     } catch (cause) {
       this.pending.add(purges);
       this.#host.monitor.purgeFailed();
@@ -120,8 +130,8 @@ export class Purger {
     const release = async (strict: boolean): Promise<void> => {
       batch.open = false;
       await Promise.all([
-        this.purge(batch.hard, false, strict),
-        this.purge(batch.soft, true, strict),
+        this.purge(batch.hard, { strict }),
+        this.purge(batch.soft, { soft: true, strict }),
       ]);
     };
     const result = await inScope({ ...currentScope(), batch }, work).catch(
@@ -140,7 +150,7 @@ export class Purger {
   /** Removes a page whose route no longer gives it, here and from every other memory tier. */
   async retire(pageTag: string): Promise<void> {
     const purges = new PurgeSet([pageTag]);
-    await this.#land(purges, false, false).catch(() => this.pending.add(purges));
+    await this.#land(purges, { regenerate: false }).catch(() => this.pending.add(purges));
   }
 
   /** Finishes the purges of processes that died halfway. */
@@ -158,7 +168,7 @@ export class Purger {
     });
   }
 
-  async #land(purges: PurgeSet, soft: boolean, regenerate = true): Promise<PurgeEvent> {
+  async #land(purges: PurgeSet, { soft = false, regenerate = true } = {}): Promise<PurgeEvent> {
     const { store, monitor } = this.#host;
     const tags = new Set(purges.tags);
     const urls = [...purges.urls];

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { TransactionState } from '../../../internals/queries/transactions';
 import type { PurgeSet } from './purge-set';
 import { kindTagsOf } from '../../stores/tags';
 
@@ -6,8 +7,7 @@ import { kindTagsOf } from '../../stores/tags';
 export interface Uncommitted {
   readonly purges: PurgeSet;
   readonly method: string;
-  /** `too soon`: the transaction does not say, and no reply to a commit can have come yet. */
-  state(): 'open' | 'too soon' | 'unknown';
+  state(): TransactionState;
 }
 
 /** The purges that a `batch` holds back. */

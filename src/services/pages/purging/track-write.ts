@@ -1,8 +1,14 @@
+import {
+  afterPromise,
+  isLazy,
+  isRunning,
+  watchLazy,
+} from '../../../internals/queries/lazy-queries';
+import { watchState } from '../../../internals/queries/transactions';
+import { afterCommit } from './after-commit';
 import { tagsOfKind } from './entity-tags';
 import { PurgeSet } from './purge-set';
 import type { Purger } from './purger';
-import { afterCommit, watchState } from './transactions';
-import { afterPromise, isLazy, isRunning, watchLazy } from './watch-result';
 
 /** One call of a `@Writes` method. */
 export interface Write {
@@ -32,7 +38,7 @@ export function orUndefined<T>(look: () => T): T | undefined {
 
 /** Makes the call, gives back what it returns, and purges when its work has ended. */
 export function trackWrite(write: Write, purger: () => Purger): unknown {
-  const purge = (purges: PurgeSet): Promise<unknown> => purger().purge(purges, false, false);
+  const purge = (purges: PurgeSet): Promise<unknown> => purger().purge(purges);
   /** The purges of the write, which any transaction that it was part of will repeat. */
   const conclude = (result: unknown, query?: object): PurgeSet => {
     const purges = orUndefined(() => write.purges(result)) ?? new PurgeSet(tagsOfKind(write.kind));

@@ -209,7 +209,7 @@ export class PageServer {
     if (SAFE_METHODS.includes(ctx.method) || ctx.status >= 400) return;
     const [path] = splitUrl(ctx.originalUrl);
     if (!path.startsWith('/') || !URL.canParse(originOf(ctx))) return;
-    await purger.purge(new PurgeSet(urlTagsOfPurge(originOf(ctx) + path, Boolean)), false, false);
+    await purger.purge(new PurgeSet(urlTagsOfPurge(originOf(ctx) + path, Boolean)));
   }
 }
 

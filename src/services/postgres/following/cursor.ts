@@ -90,7 +90,7 @@ export class Cursor {
     try {
       const saved = changes && (await this.#saved.load().catch(() => undefined));
       if (saved && isPast(saved, changes)) return;
-      await this.host.purger.purge(new PurgeSet(tags), false, true);
+      await this.host.purger.purge(new PurgeSet(tags), { strict: true });
     } catch {
       // The purger retries it, and withholds its pages until then. The position waits for that.
     } finally {

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import { isThenable } from '../../../common/thenable';
-import { field } from './entity-keys';
+import { field } from '../../common/field';
+import { isThenable } from '../../common/thenable';
 
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 

@@ -1,8 +1,7 @@
-import { PurgeSet } from './purge-set';
-import type { Uncommitted } from './scope';
-
 type Method = (this: unknown, ...args: unknown[]) => unknown;
-type Purge = (purges: PurgeSet) => Promise<unknown>;
+
+/** `too soon`: the transaction does not say, and no reply to a commit can have come yet. */
+export type TransactionState = 'open' | 'too soon' | 'unknown';
 
 /** Asks first, since some proxies throw for an unknown name and others make up a method for it. */
 const knownField = (value: unknown, name: string): unknown =>
@@ -32,7 +31,7 @@ const saysItIsOpen = (value: unknown): boolean =>
   knownField(value, 'inTransaction') === true; // better-sqlite3, libsql
 
 /** Call it as a write ends. What it returns tells later how far the transaction has come. */
-export function watchState(handle: object): Uncommitted['state'] {
+export function watchState(handle: object): () => TransactionState {
   if (saysItIsOpen(handle)) return () => (saysItIsOpen(handle) ? 'open' : 'unknown');
   let sameTurn = true;
   setImmediate(() => (sameTurn = false));
@@ -58,48 +57,61 @@ export function transactionsOf(self: unknown, args: readonly unknown[], query?: 
     : open;
 }
 
-const heldBy = new WeakMap<object, PurgeSet>();
+export interface CommitListener {
+  /** The transaction's promise waits for this. */
+  committed(): Promise<unknown>;
+  /** It was a savepoint, which does not lead to the transaction around it. */
+  lost(): void;
+}
 
-/**
- * Purges when the transaction has committed, before its promise resolves.
- * @param unseen called in place of `purge` if the commit cannot be heard
- */
-export function afterCommit(
-  handle: object,
-  purges: PurgeSet,
-  purge: Purge,
-  unseen: (purges: PurgeSet) => void,
-): void {
+/** How the end of a transaction can be heard. */
+export type Commit =
+  | { readonly is: 'unseen' }
+  /** A write that was not awaited can end while the commit is on its way. */
+  | { readonly is: 'under way'; readonly ended: Promise<unknown> }
+  | {
+      readonly is: 'ahead';
+      /** The same object for every handle on the transaction. */
+      readonly transaction: object;
+      listen(listener: CommitListener): void;
+    };
+
+/** The commit of the outermost transaction that a handle leads to. */
+export function commitOf(handle: object): Commit {
   const outer = knownField(handle, 'parentTransaction') ?? knownField(handle, 'parent');
-  if (isTransaction(outer)) return afterCommit(outer, purges, purge, unseen);
+  if (isTransaction(outer)) return commitOf(outer);
 
   const client = knownField(handle, 'client') ?? handle;
   // Knex commits with a statement, except on these two.
   const isKnex =
     knownField(client, 'transacting') === true &&
     !/mssql|oracle/.test(String(knownField(client, 'dialect')));
-  if (!isKnex && !has(handle, 'afterCommit')) return unseen(purges);
+  if (!isKnex && !has(handle, 'afterCommit')) return { is: 'unseen' };
 
-  // A write that was not awaited can end while the commit is on its way.
   if (call(handle, 'isCompleted') === true) {
-    const again = (): Promise<unknown> => purge(purges);
-    return void Promise.resolve(knownField(handle, 'executionPromise')).then(again, again);
+    return { is: 'under way', ended: Promise.resolve(knownField(handle, 'executionPromise')) };
   }
+  return {
+    is: 'ahead',
+    transaction: isKnex ? client : handle,
+    listen(listener) {
+      if (isKnex) listenToKnex(client as KnexClient, listener);
+      else call(handle, 'afterCommit', () => listener.committed());
+    },
+  };
+}
 
-  const transaction = isKnex ? client : handle;
-  if (heldBy.get(transaction)?.add(purges)) return;
-  const held = new PurgeSet().add(purges);
-  heldBy.set(transaction, held);
-  if (!isKnex) return void call(handle, 'afterCommit', () => purge(held));
+interface KnexClient {
+  query: (connection: unknown, sql: unknown) => Promise<unknown>;
+}
 
-  // Knex has no hook, but each transaction has a client object of its own.
-  const knex = client as { query: (connection: unknown, sql: unknown) => Promise<unknown> };
-  const query = knex.query.bind(knex);
-  knex.query = (connection, sql) => {
+/** Knex has no hook, but each transaction has a client object of its own. */
+function listenToKnex(client: KnexClient, listener: CommitListener): void {
+  const query = client.query.bind(client);
+  client.query = (connection, sql) => {
     const result = query(connection, sql);
     if (typeof sql !== 'string') return result;
-    // A builder in a savepoint does not lead to the transaction around it.
-    if (/^RELEASE\b/i.test(sql)) unseen(held);
-    return /^COMMIT\b/i.test(sql) ? result.finally(() => purge(held)) : result;
+    if (/^RELEASE\b/i.test(sql)) listener.lost();
+    return /^COMMIT\b/i.test(sql) ? result.finally(() => listener.committed()) : result;
   };
 }
