@@ -9,8 +9,26 @@ const { pathToFileURL } = require('node:url');
 const { publicApi } = require('./public-api');
 
 const root = path.join(__dirname, '..');
-const { devDependencies, version } = require('../package.json');
+const { devDependencies, peerDependencies, version } = require('../package.json');
 const OPTIONAL_PEERS = ['ioredis', '@aws-sdk/client-s3', 'prom-client', 'pg', 'libpg-query'];
+const PLAIN_APPS = [
+  {
+    // The last two are older than the entry points that use them support, which must not matter.
+    packages: [
+      'koa@2',
+      '@types/koa@2',
+      '@koa/router@9',
+      '@types/koa__router@8',
+      'ioredis@4',
+      'class-validator@0.13',
+    ],
+    router: '@koa/router',
+  },
+  {
+    packages: ['koa@3', '@types/koa@3', 'koa-router@13', '@types/koa-router@7'],
+    router: 'koa-router',
+  },
+];
 
 const read = (file) => fs.readFileSync(path.join(root, file), 'utf8');
 const examplesIn = (file) =>
@@ -35,6 +53,9 @@ const tool = (cwd, name, ...args) => run(cwd, path.join(root, 'node_modules/.bin
 const held = (name) => (devDependencies[name] ? `${name}@${devDependencies[name]}` : name);
 const install = (cwd, ...specs) =>
   run(cwd, 'npm', 'install', '--prefer-offline', '--loglevel=error', ...specs);
+
+const installedIn = (folder) =>
+  Object.keys(JSON.parse(fs.readFileSync(path.join(folder, 'package-lock.json'), 'utf8')).packages);
 
 /** Installs by the README's commands, with `gitUrl` in the tarball's place if it is given. */
 function newProject(folder, tarball, gitUrl) {
@@ -121,6 +142,38 @@ function compileDocs(folder) {
   }
 }
 
+/** Runs a program that uses each entry point that needs no driver, where Koa is the only peer. */
+function tryWithOnlyKoa(folder, tarball, { packages, router }) {
+  fs.mkdirSync(folder);
+  fs.writeFileSync(path.join(folder, 'package.json'), '{ "private": true }');
+  install(folder, ...packages, held('typescript'), held('@types/node'));
+  const before = installedIn(folder);
+  install(folder, tarball);
+  const added = installedIn(folder).filter((place) => !before.includes(place));
+  const unwanted = [...Object.keys(peerDependencies), 'express'];
+  const isUnwanted = (place) => unwanted.some((name) => place.endsWith(`node_modules/${name}`));
+  assert.deepEqual(added.filter(isUnwanted), []);
+
+  const program = read('scripts/package-check/only-koa.cts').replace(
+    "'@koa/router'",
+    `'${router}'`,
+  );
+  compile(folder, { 'app.cts': program, 'app.mts': program });
+  for (const file of ['app.cjs', 'app.mjs']) run(folder, process.execPath, file);
+  const command = path.join(folder, 'node_modules/.bin/stillpage');
+  assert.equal(run(folder, command, '--version').trim(), version);
+}
+
+/** The other entry points need nothing more than their own drivers. */
+function tryDrivers(folder) {
+  install(folder, ...[...OPTIONAL_PEERS, '@types/pg'].map(held));
+  const program = ['redis', 'postgres', 's3', 'metrics']
+    .map((entry) => `export * as ${entry} from 'koa-stillpage/${entry}';\n`)
+    .join('');
+  compile(folder, { 'drivers.cts': program });
+  run(folder, process.execPath, 'drivers.cjs');
+}
+
 async function main(scratch) {
   step('the tarball');
   run(root, 'npm', 'pack', '--loglevel=error', '--pack-destination', scratch);
@@ -135,6 +188,13 @@ async function main(scratch) {
     read('api.txt'),
     'The public API has changed. If that is meant: npm run api',
   );
+
+  for (const [index, app] of PLAIN_APPS.entries()) {
+    step(`beside ${app.packages.join(' ')}`);
+    tryWithOnlyKoa(path.join(scratch, `plain-${index}`), tarball, app);
+  }
+  step('the entry points with drivers, beside Koa alone');
+  tryDrivers(path.join(scratch, 'plain-1'));
 
   step("the README's example, from the tarball");
   const packed = path.join(scratch, 'packed');

@@ -7,6 +7,7 @@ import type { PageInfo } from '../../stores/page';
 import { currentScope } from '../purging/scope';
 import type { PageId } from '../request/page-key';
 import type { PageRoute } from '../settings/page-route';
+import { reportUnreachedPurges } from '../purging/unreached-purges';
 import { Apps } from './apps';
 import { isBackground, selfRequest, type App, type SelfResponse } from './self-request';
 
@@ -64,6 +65,7 @@ export class Refresher {
   /** A request has not found its page in memory. */
   noteVisit(ctx: Context, route: PageRoute, { key, origin }: PageId): void {
     this.apps.noteVisit(ctx.app, route, origin);
+    reportUnreachedPurges(ctx.app, this.#logger);
     if (isBackground(ctx)) return;
     this.apps.visited.set(origin, true);
     this.#rows.delete(key);

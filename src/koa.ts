@@ -1,0 +1,4 @@
+export * from './shared-exports';
+
+export { purgePages } from './middlewares/koa/purge-pages';
+export { readsMany, readsOne, writes } from './services/pages/tracking-functions';
