@@ -1,4 +1,5 @@
 import type { Context, Middleware, Next } from 'koa';
+import type * as typedi from 'typedi';
 import { Container, Service, Token } from '../internals/peers/typedi';
 import { badOption, checkOptions, isFunction, isText, rules } from '../common/options';
 import { stage } from '../pipeline/staged-middleware';
@@ -24,7 +25,7 @@ interface Repository {
 
 export interface EntityExistsOptions {
   /** The repository's typedi token: usually its class. */
-  repository: (abstract new (...args: never[]) => Repository) | Token<Repository> | string;
+  repository: (abstract new (...args: never[]) => Repository) | typedi.Token<Repository> | string;
   /** The value that holds the id, looked up in the route, then the query. The default is `id`. */
   param?: string;
   /**
