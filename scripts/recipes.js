@@ -24,7 +24,11 @@ function withCookies(recipe, cookies) {
 }
 
 const read = (file) => fs.readFileSync(path.join(root, file), 'utf8');
-const filesIn = (folder) => fs.readdirSync(path.join(root, folder)).map((n) => `${folder}/${n}`);
+const filesIn = (folder) =>
+  fs.readdirSync(path.join(root, folder), { withFileTypes: true }).flatMap((entry) => {
+    const name = `${folder}/${entry.name}`;
+    return entry.isDirectory() ? filesIn(name) : name;
+  });
 
 /** The text that each file should have, for those that have another. */
 function outdatedFiles(cookies, textOf = read) {

@@ -1,0 +1,2 @@
+// Without a line for each request.
+module.exports = { level: 'info' };
