@@ -6,6 +6,16 @@ const { followPostgres } = require('koa-stillpage/postgres');
 // A signed-in user's JWT does not match, so their requests bypass the cache.
 const API_TOKEN = /^Bearer [\da-f]+$/i;
 
+/** Only your content types' routes: those of plugins, such as /api/auth, sign people in by GET. */
+function contentPaths(strapi) {
+  const prefix = strapi.config.get('api.rest.prefix', '/api');
+  const roots = Object.values(strapi.contentTypes)
+    .filter(({ uid }) => uid.startsWith('api::'))
+    .map(({ kind, info }) => (kind === 'singleType' ? info.singularName : info.pluralName))
+    .map((name) => `${prefix}/${name}/`);
+  return (path) => roots.some((root) => `${path}/`.startsWith(root));
+}
+
 let pages;
 
 module.exports = {
@@ -23,12 +33,12 @@ module.exports = {
     });
 
     // Strapi checks permissions and tokens behind the cache, by queries that the page depends on.
-    const prefix = `${strapi.config.get('api.rest.prefix', '/api')}/`;
+    const isContent = contentPaths(strapi);
     const forEveryone = staticPage();
     const forEachToken = staticPage({ shared: true, varyByHeaders: ['Authorization'] });
 
     strapi.server.use((ctx, next) => {
-      if (!ctx.path.startsWith(prefix)) return next();
+      if (!isContent(ctx.path)) return next();
       if (!API_TOKEN.test(ctx.get('Authorization'))) return forEveryone(ctx, next);
       return forEachToken(ctx, async () => {
         await next();

@@ -25,7 +25,7 @@ const PLAIN_APPS = [
     router: '@koa/router',
   },
   {
-    packages: ['koa@3', '@types/koa@3', 'koa-router@13', '@types/koa-router@7'],
+    packages: ['koa@3', '@types/koa@3', 'koa-router@14', '@types/koa-router@7'],
     router: 'koa-router',
   },
 ];
