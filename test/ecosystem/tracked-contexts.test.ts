@@ -66,6 +66,8 @@ describe.each(MOUNTS)('reads in a shared async context under %s', (_name, mount)
   describeWith(['postgres'], 'in a callback of pool.query', () => {
     test('a bound read counts for its own page', async () => {
       const pool = new pg.Pool({ connectionString: (await startPostgres()).url, max: 1 });
+      // `end` resolves before its connection has closed, which the stopping server then reports.
+      pool.on('error', () => undefined);
       onCleanup(() => pool.end());
       const find = (id: number) =>
         new Promise((resolve) => {
