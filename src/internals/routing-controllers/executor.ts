@@ -5,7 +5,7 @@ import {
   getMetadataArgsStorage,
   type InterceptorInterface,
   type ParamMetadata,
-} from 'routing-controllers';
+} from '../peers/routing-controllers';
 import { withRealHeaders } from './real-headers';
 import { unsupported } from './unsupported';
 

@@ -10,6 +10,12 @@ export function weightOf({ info, body, encoded }: Page): number {
   let bytes = PAGE_OVERHEAD + 2 * (info.key.length + info.url.length) + body.length;
   for (const tag of info.tags) bytes += 64 + tag.length;
   for (const [name, value] of info.headers) bytes += 64 + name.length + String(value).length;
+  for (const { name } of info.holes ?? []) bytes += 64 + 2 * name.length;
+  for (const values of [info.conditions, info.handed, info.kept]) {
+    for (const [name, value] of Object.entries(values ?? {})) {
+      bytes += 64 + name.length + 2 * (value?.length ?? 0);
+    }
+  }
   return bytes + (encoded.gzip?.length ?? 0) + (encoded.br?.length ?? 0);
 }
 

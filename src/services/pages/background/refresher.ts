@@ -4,6 +4,7 @@ import type { Clock } from '../../../common/clock';
 import type { Logger } from '../../../common/logger';
 import type { PageInfo } from '../../stores/page';
 import { currentScope } from '../purging/scope';
+import { reportUnreachedPurges } from '../purging/unreached-purges';
 import type { Exchange } from '../request/exchange';
 import { Apps } from './apps';
 import { selfRequest, type App } from './self-request';
@@ -62,6 +63,7 @@ export class Refresher {
   /** A request has not found its page in memory. */
   noteVisit({ ctx, route, visitor, id: { key, origin } }: Exchange): void {
     this.apps.noteVisit(ctx.app, route, origin);
+    reportUnreachedPurges(ctx.app, this.#logger);
     if (visitor === 'background') return;
     this.apps.visited.set(origin, true);
     this.#rows.delete(key);
