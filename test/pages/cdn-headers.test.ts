@@ -21,7 +21,8 @@ describe.each(MOUNTS)('under %s', (_name, mount) => {
     ['after', (ctx, next) => next().then(() => restrict(ctx))],
   ])('a hit that middleware makes private %s next() is kept out of CDNs', async (_when, outer) => {
     for (const early of [false, true]) {
-      const setup = { outer: [outer], early, pages: { publishers: [new Edge()] } };
+      const pages = { publishers: [new Edge()], ignoreHeaders: ['x-preview'] };
+      const setup = { outer: [outer], early, pages };
       const { get } = await onePage(mount, counting(), setup);
       await get('/p/1');
       expect((await get('/p/1')).headers['edge-control']).toBe('max-age=120');

@@ -156,7 +156,7 @@ describe.each(MOUNTS)('holes under %s', (_name, mount) => {
     const holes = { name: { text: (ctx) => ctx.state.account ?? 'Sign in' } };
     const { get, stored, isEarly } = await withHoles(holes, greeting, { inner, early: true });
     expect(await get('/p/1', { 'x-id': 'a' })).toMatchObject({
-      cache: unstored('holes'),
+      cache: 'fwd=uri-miss; collapsed',
       text: page('a'),
     });
     for (const id of ['b', '', '', 'c']) {

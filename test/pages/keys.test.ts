@@ -5,7 +5,7 @@ import { bypassed, counting, MOUNTS, onePage, pageFiles, STORED } from './site';
 
 describe.each(MOUNTS)('which page it is, under %s', (_name, mount) => {
   test.each([
-    ['/p/1?a=1&b=2', '/p/1?b=2&a=1', 'hit'],
+    ['/p/1?a=1&b=2', '/p/1?b=2&a=1', STORED],
     ['/p/1', '/p/1?', 'hit'],
     ['/p/1', '/p/1?gclid=1&fbclid=2&utm%5Fsource=3', 'hit'],
     ['/p/1', '/p/1?page=2', STORED],

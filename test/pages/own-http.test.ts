@@ -72,8 +72,6 @@ describe.each(MOUNTS)("the action's own HTTP, under %s", (_name, mount) => {
   });
 
   test.each([
-    [{ 'CDN-Cache-Control': 'no-store' }, 'no-store'],
-    [{ 'CDN-Cache-Control': 'private, max-age=600' }, 'no-store'],
     [{ 'Surrogate-Control': 'max-age=0' }, 'no-store'],
     [{ 'CDN-Cache-Control': 'max-age=5' }, 'max-age=5'],
     [{ 'CDN-Cache-Control': 'max-age=9999' }, 'max-age=119'],
@@ -81,6 +79,46 @@ describe.each(MOUNTS)("the action's own HTTP, under %s", (_name, mount) => {
     const { get } = await onePage(mount, setting(own), { pages: withCdn() });
     for (const cache of [STORED, 'hit']) {
       expect(await get('/p/1')).toMatchObject({ cache, headers: { 'cdn-cache-control': sent } });
+    }
+  });
+
+  test.each([
+    [{ 'CDN-Cache-Control': 'no-store' }, 'no-store'],
+    [{ 'CDN-Cache-Control': 'private, max-age=600' }, 'private'],
+    [{ 'Surrogate-Control': 'no-store' }, 'no-store'],
+  ])('%j is meant for every shared cache, so the page is not stored', async (own, reason) => {
+    const { get } = await onePage(mount, setting(own), { pages: withCdn() });
+    const expected = { cache: unstored(reason), headers: { 'cdn-cache-control': 'no-store' } };
+    for (let i = 0; i < 2; i++) expect(await get('/p/1')).toMatchObject(expected);
+  });
+
+  test('an Age from upstream shortens the life that s-maxage gives, and is passed on', async () => {
+    const action = setting({ 'Cache-Control': 'public, max-age=0, s-maxage=60', Age: '50' });
+    const { get, clock } = await onePage(mount, action);
+    expect(await get('/p/1')).toMatchObject({ cache: STORED, headers: { age: '50' } });
+    clock.advance(9000);
+    expect(await get('/p/1')).toMatchObject({ cache: 'hit', headers: { age: '59' } });
+    clock.advance(1000);
+    expect((await get('/p/1')).cache).not.toBe('hit');
+  });
+
+  test('a CDN that revalidates gets no 304 for the same body with other tags', async () => {
+    let tag = 'news:1';
+    const setup = { pages: withCdn(), options: { tags: () => [tag] } };
+    const { get, pages } = await onePage(mount, () => 'same', setup);
+    const known = { 'if-none-match': (await get('/p/1')).headers.etag };
+    await pages.clear();
+    expect((await get('/p/1', known)).status).toBe(304);
+    tag = 'news:2';
+    await pages.clear();
+    expect((await get('/p/1', known)).status).toBe(200);
+  });
+
+  test.each(['gzip', 'br'])('a body that %s would not make smaller is sent as it is', async (name) => {
+    const { get } = await onePage(mount, () => 'tiny');
+    for (const cache of [STORED, 'hit']) {
+      const reply = await get('/p/1', { 'accept-encoding': name });
+      expect([reply.cache, reply.raw.toString(), reply.headers.vary]).toEqual([cache, 'tiny', 'Accept-Encoding']);
     }
   });
 

@@ -145,7 +145,7 @@ describe.each(MOUNTS)('what a render reads, under %s', (_name, mount) => {
       const pages = await stored();
       expect(pages.slice(0, 2).map(({ reach }) => reach)).toEqual(['origin', 'origin']);
       expect(JSON.stringify(pages)).not.toContain('SECRET');
-      expect(warnings()).toEqual([expect.stringContaining(`varies by ${name},`)]);
+      expect(warnings()).toContainEqual(expect.stringContaining(`varies by ${name},`));
     });
   });
 

@@ -149,7 +149,8 @@ describe.each(MOUNTS)('what is shared, under %s', (_name, mount) => {
     ],
   ])('a hit that gets a cookie (%s) is private', async (_when, setCookie) => {
     const outer = [(ctx, next) => (ctx.get('x-new') ? setCookie(ctx, next) : next())];
-    const { get } = await onePage(mount, counting(), { outer });
+    const options = { ignoreHeaders: ['x-new'] };
+    const { get } = await onePage(mount, counting(), { outer, options });
     await get('/p/1');
     expect(await get('/p/1', { 'x-new': '1' })).toMatchObject({
       cache: 'hit',
