@@ -2,8 +2,8 @@ import type { Context, Middleware, Next } from 'koa';
 import { Container, Service, Token } from 'typedi';
 import { badOption, checkOptions, isFunction, isText, rules } from '../common/options';
 import { stage } from '../pipeline/staged-middleware';
-import { quote } from './input/bad-input';
-import { isStorable } from './input/body-values';
+import { quote } from './body/bad-input';
+import { isStorable } from './body/body-values';
 import {
   isControllerWide,
   nameOf,

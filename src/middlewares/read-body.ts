@@ -5,12 +5,13 @@ import { stopBeforeRoute } from '../internals/routing-controllers/route-layout';
 import { deferBodyError } from '../pipeline/binding/body-error';
 import { sendProblem } from '../pipeline/results/problem';
 import { isPipelineRoute } from '../pipeline/staged-middleware';
-import { BadInput } from './input/bad-input';
-import { checkValues, DEFAULT_MAX_DEPTH } from './input/body-values';
+import { BadInput } from './body/bad-input';
+import { checkValues, DEFAULT_MAX_DEPTH } from './body/body-values';
 import { insteadOfAction, routeAhead } from './input/koa-route';
-import { type BodyParser, parseForm, parseJson } from './input/parse-body';
-import { readBytes } from './input/read-bytes';
-import { readByUs, type WithBody } from './input/received-body';
+import { type BodyParser, parseForm, parseJson } from './body/parse-body';
+import { readBytes } from './body/read-bytes';
+import { readings } from './body/readings';
+import type { WithBody } from './body/received-body';
 import { pauses } from './input/workload';
 
 export interface ReadBodyOptions {
@@ -42,15 +43,16 @@ export function readBody(options: ReadBodyOptions = {}): Middleware {
     try {
       const bytes = await readBytes(ctx.req, maxBytes);
       const pause = pauses();
-      const { value, text } = parse(bytes, ctx.request.charset, maxDepth);
+      const { value, text, indexes } = parse(bytes, ctx.request.charset, maxDepth);
       await pause();
       checkValues(value, maxDepth);
       await pause();
+      readings.set(ctx, { indexes, isChecked: true });
       Object.assign(ctx.request, { body: value, rawBody: text });
-      readByUs.add(ctx);
     } catch (error) {
-      if (error instanceof BadInput) return refuse(ctx, next, error);
-      throw error;
+      if (!(error instanceof BadInput)) throw error;
+      readings.set(ctx, { fault: error });
+      return refuse(ctx, next, error);
     }
     await next();
   };

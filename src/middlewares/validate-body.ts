@@ -3,7 +3,7 @@ import { Service } from 'typedi';
 import { badOption, checkOptions, isFunction, rules } from '../common/options';
 import { bodyErrorOf } from '../pipeline/binding/body-error';
 import { stage } from '../pipeline/staged-middleware';
-import { BadInput } from './input/bad-input';
+import { BadInput } from './body/bad-input';
 import {
   type CheckedAction,
   type CheckedParam,
@@ -12,10 +12,12 @@ import {
   refusal,
   type Step,
 } from './input/check';
-import { type ModelClass, rulesOf } from './input/model';
+import { isFields, type ModelClass, rulesOf } from './input/model';
 import { checkMiddleware, runCheck, stagingOf } from './input/mount-check';
-import { hasBody, receivedBody, type WithBody } from './input/received-body';
+import { hasBody, type ReceivedBody, receivedBody, type WithBody } from './body/received-body';
+import { shapeForm } from './input/shape-form';
 import { toModel } from './input/to-model';
+import { prepareForForms } from './input/validated-routes';
 import { DEFAULT_MAX_VALUES } from './input/workload';
 
 export interface ValidateBodyOptions {
@@ -75,14 +77,16 @@ function validation(options: ValidateBodyOptions, action: CheckedAction | undefi
     maxValues: options.maxValues ?? DEFAULT_MAX_VALUES,
   };
   return async (ctx, pipeline) => {
-    const values = receivedBody(ctx, isList);
-    const isForm = Boolean(ctx.is('urlencoded', 'multipart'));
-    const { model, errors: found } = await toModel(recipe, values, isForm);
+    const body = receivedBody(ctx, isList);
+    const isForm = body.indexes !== undefined;
+    const { model, errors: found } = await toModel(recipe, valuesOf(body, type, true), isForm);
     if (found.size > 0) {
       const errors = Object.fromEntries(found);
       return {
         problem: { status: 422, detail: 'Some fields are not valid.', errors },
-        view: options.view ? { name: options.view, model: { errors, values } } : undefined,
+        view: options.view
+          ? { name: options.view, model: { errors, values: valuesOf(body, type, false) } }
+          : undefined,
       };
     }
     (ctx.request as WithBody).body = model;
@@ -90,6 +94,14 @@ function validation(options: ValidateBodyOptions, action: CheckedAction | undefi
       await pipeline?.bindChecked(index);
     return undefined;
   };
+}
+
+function valuesOf(
+  { value, indexes }: ReceivedBody,
+  type: ModelClass,
+  isForTransformer: boolean,
+): object {
+  return indexes && isFields(value) ? shapeForm(type, value, { indexes, isForTransformer }) : value;
 }
 
 function expectedBody(
@@ -131,6 +143,7 @@ export class ValidateBody {
       view: rules.text,
       maxValues: rules.count,
     });
+    prepareForForms();
     return checkMiddleware(staging, { ...options });
   }
 

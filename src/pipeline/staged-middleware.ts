@@ -52,13 +52,18 @@ export function stagedUseOf(middleware: object): StagedUse | undefined {
 }
 
 /** The layers themselves, since a tracer replaces the functions on them. */
-const pipelineLayers = new WeakSet<object>();
+const pipelineLayers = new WeakMap<object, { readonly validatesBody: boolean }>();
 
 /** Notes a router layer that `useMvcServer` has registered. */
-export function markPipelineRoute(layer: object): void {
-  pipelineLayers.add(layer);
+export function markPipelineRoute(layer: object, validatesBody: boolean): void {
+  pipelineLayers.set(layer, { validatesBody });
 }
 
 export function isPipelineRoute(layer: object): boolean {
   return pipelineLayers.has(layer);
+}
+
+/** Whether a layer is a route of `useMvcServer` that has `ValidateBody`. */
+export function validatesBodyOn(layer: object): boolean {
+  return pipelineLayers.get(layer)?.validatesBody === true;
 }

@@ -107,8 +107,9 @@ describe.each(mounts)('multer under $name', (mount) => {
   });
 
   test('has ValidateBody refuse a list index in the billions', async () => {
-    const reply = await site.request('/captioned', multipart([field('title[4000000000]', 'A')]));
-    expect(reply.status).toBe(413);
+    const parts = [field('title[4000000000]', 'A'), field('open', '1')];
+    const reply = await site.request('/captioned', multipart(parts));
+    expect([reply.status, Object.keys(reply.json.errors)]).toEqual([422, ['title']]);
   });
 });
 

@@ -12,10 +12,10 @@ import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { Body, JsonController, Post, UseBefore } from 'routing-controllers';
 import { readBody, ValidateBody } from '../../src';
-import { BadInput } from '../../src/middlewares/input/bad-input';
-import { checkValues } from '../../src/middlewares/input/body-values';
-import { decode, detectCharset } from '../../src/middlewares/input/charset';
-import { parseForm, parseJson } from '../../src/middlewares/input/parse-body';
+import { BadInput } from '../../src/middlewares/body/bad-input';
+import { checkValues } from '../../src/middlewares/body/body-values';
+import { decode, detectCharset } from '../../src/middlewares/body/charset';
+import { parseForm, parseJson } from '../../src/middlewares/body/parse-body';
 import { FORM, JSON_TYPE, mounts } from '../checks/mounts';
 import { damaged, noise, outcomeOf, runs, soup } from './damage';
 
@@ -204,6 +204,7 @@ const leaf = fc.constantFrom(
   '2031-02-03',
   '2031-02-03T25',
   'x',
+  '\0',
 );
 const { fields } = fc.letrec((tie) => ({
   value: fc.oneof({ maxDepth: 3 }, leaf, tie('fields'), fc.array(tie('value'), { maxLength: 2 })),

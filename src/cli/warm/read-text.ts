@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import zlib from 'node:zlib';
-import { decode, detectCharset, type Encoded } from '../../middlewares/input/charset';
+import { decode, detectCharset, type Encoded } from '../../middlewares/body/charset';
 import { CommandError, reasonOf } from '../errors/command-error';
 
 /** The sitemap protocol's limit, which serves for lists and pages too. */

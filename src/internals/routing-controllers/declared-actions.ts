@@ -22,9 +22,6 @@ export interface DeclaredAction {
   readonly after: readonly object[];
 }
 
-export const isUpload = ({ type }: { type: string }): boolean =>
-  type === 'file' || type === 'files';
-
 /** An action as a driver was given it. */
 export function declaredAction(metadata: ActionMetadata): DeclaredAction {
   const { target, method } = metadata;

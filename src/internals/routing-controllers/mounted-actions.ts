@@ -1,7 +1,14 @@
+import type Koa from 'koa';
 import type { Context, Middleware } from 'koa';
-import { type Action, type ActionMetadata, KoaDriver } from 'routing-controllers';
+import {
+  type Action,
+  type ActionMetadata,
+  KoaDriver,
+  type ParamMetadata,
+} from 'routing-controllers';
 import { type InputOptions, inputOptionsOf } from './input-options';
-import { type DeclaredAction, declaredAction, isUpload } from './declared-actions';
+import { isUpload } from '../uploads/uploaded-files';
+import { type DeclaredAction, declaredAction } from './declared-actions';
 import { type Layer, layersOf } from '../router/layers';
 
 /** What `useKoaServer` put on a router's layer. */
@@ -17,6 +24,39 @@ type Gate = (proceed: () => unknown) => Promise<unknown>;
 
 const mounted = new WeakMap<Layer, Mounted>();
 const gates = new WeakMap<Context, Gate[]>();
+
+type MountListener = (app: Koa, action: DeclaredAction, params: ParamMetadata[]) => void;
+const listeners: MountListener[] = [];
+
+/** Calls `listener` just before `useKoaServer` mounts an action. It may change the `params`. */
+export function beforeMount(listener: MountListener): void {
+  listeners.push(listener);
+}
+
+/** For the requests that `watchAction` was asked about, whether the action has been called. */
+const called = new WeakMap<Context, boolean>();
+
+/** Gives a function that tells whether the request has ended short of its mounted action. */
+export function watchAction(ctx: Context): () => boolean {
+  if (!called.has(ctx)) called.set(ctx, false);
+  return () => called.get(ctx) === false;
+}
+
+/** Binding comes between a route's last middleware and its action, and can refuse a request too. */
+function notingCalls(metadata: ActionMetadata, execute: Execute): Execute {
+  const note = ({ context }: Action): void => {
+    if (called.has(context as Context)) called.set(context as Context, true);
+  };
+  if (typeof metadata.callMethod !== 'function' || metadata.methodOverride) {
+    return (action) => (note(action), execute(action));
+  }
+  const callMethod = metadata.callMethod.bind(metadata);
+  metadata.callMethod = (params, action): unknown => {
+    note(action);
+    return callMethod(params, action);
+  };
+  return execute;
+}
 
 export const mountedOn = (layer: Layer): Mounted | undefined => mounted.get(layer);
 
@@ -46,7 +86,9 @@ KoaDriver.prototype.registerAction = function (this: KoaDriver, metadata, execut
   const position = layers.length;
   const action = declaredAction(metadata);
   const hasUploads = action.params.some(isUpload);
-  registerAction.call(this, metadata, hasUploads ? gated(this, metadata, execute) : execute);
+  for (const listener of listeners) listener(this.koa as Koa, action, metadata.params);
+  const noting = notingCalls(metadata, execute);
+  registerAction.call(this, metadata, hasUploads ? gated(this, metadata, noting) : noting);
 
   const layer = layersOf(this.router)?.[position];
   if (!layer) return;

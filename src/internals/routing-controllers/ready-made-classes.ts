@@ -5,6 +5,7 @@ import {
   type KoaMiddlewareInterface,
   type UseMetadata,
 } from 'routing-controllers';
+import { uploadErrorStatus } from '../uploads/upload-errors';
 
 type MiddlewareClass = new () => KoaMiddlewareInterface;
 
@@ -31,6 +32,8 @@ function withFallback(driver: KoaDriver, use: UseMetadata): UseMetadata {
     try {
       return await instance().use(context, next);
     } catch (error) {
+      // The driver would answer 500. On a route without a class, the app's middleware gets these.
+      if (uploadErrorStatus(error)) throw error;
       const { request, response } = context;
       return driver.handleError(error, undefined, { request, response, context, next });
     }

@@ -1,7 +1,8 @@
 import type { Context, Middleware } from 'koa';
 import { Authorized, UseAfter, UseBefore } from 'routing-controllers';
 import type { Layer } from '../router/layers';
-import { type DeclaredAction, isUpload } from './declared-actions';
+import { isUpload } from '../uploads/uploaded-files';
+import { type DeclaredAction } from './declared-actions';
 import { trialMount } from './trial-mount';
 
 // routing-controllers gives the router these functions for an action, in this order: a guard that

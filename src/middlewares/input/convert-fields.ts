@@ -1,6 +1,8 @@
 import type { ClassTransformOptions } from 'class-transformer';
-import { isISO8601 } from 'class-validator';
+import type { ValidatorOptions } from 'class-validator';
 import { isPlainObject } from '../../common/plain-object';
+import { isAllBlank, isLeftOut } from './blank-fields';
+import { convertText, scalarTypeOf } from './convert-text';
 import { isForOthers, shapeOf } from './field-rules';
 import {
   addError,
@@ -17,6 +19,7 @@ interface Conversion {
   /** Forms have only strings, so their values are converted by the field's type. */
   readonly isForm: boolean;
   readonly transformer: ClassTransformOptions | undefined;
+  readonly validator: ValidatorOptions;
   /** Fields that are meant only for other groups than these are removed. */
   readonly groups: readonly string[] | undefined;
   readonly errors: FieldErrors;
@@ -27,14 +30,6 @@ interface Conversion {
 
 /** Finding the rules of an object costs class-validator about as much as running this many. */
 const CHECKS_PER_OBJECT = 3;
-
-const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-const TYPE_BY_RULE = new Map<unknown, unknown>([
-  ['isInt', Number],
-  ['isNumber', Number],
-  ['isBoolean', Boolean],
-  ['isDate', Date],
-]);
 
 /** Gives an instance's fields their declared types, in place, before they are validated. */
 export async function convertFields(
@@ -60,7 +55,7 @@ export async function convertFields(
       const type = { list: Array, one: declared, either: undefined }[shape];
       value = await convertNested(value, type, prefix + name, conversion);
     } else {
-      const type = rules.map((rule) => TYPE_BY_RULE.get(rule.name)).find(Boolean) ?? declared;
+      const type = scalarTypeOf(rules, declared);
       const convert = (item: unknown): unknown => convertText(item, type, conversion.isForm);
       value = Array.isArray(value) ? value.map(convert) : convert(value);
       if (conversion.isForm && type === Boolean && !isList && !rules.some((rule) => rule.each))
@@ -68,6 +63,19 @@ export async function convertFields(
     }
     if (value === undefined) delete fields[name];
     else fields[name] = value;
+  }
+  if (conversion.isForm) await dropBlanks(instance, conversion.validator);
+}
+
+/** A field that was left out has its initial value, as if it had not been sent. */
+async function dropBlanks(instance: object, validator: ValidatorOptions): Promise<void> {
+  const type = instance.constructor as ModelClass;
+  const fields = instance as Fields;
+  for (const [name, rules] of Object.entries(rulesOf(type))) {
+    if (!isAllBlank(fields[name]) || !(await isLeftOut(instance, name, rules, validator))) continue;
+    const initial = (new type() as Fields)[name];
+    if (initial === undefined) delete fields[name];
+    else fields[name] = initial;
   }
 }
 
@@ -118,22 +126,4 @@ async function convertNested(
   }
   await convertFields(instance, `${path}.`, to);
   return instance;
-}
-
-/** Text that does not spell the type stays text, for the field's own rule to refuse. */
-function convertText(value: unknown, type: unknown, isForm: boolean): unknown {
-  if (typeof value !== 'string') return value;
-  if (type !== Date && !(isForm && (type === Number || type === Boolean))) return value;
-  const text = value.trim();
-  if (isForm && text === '') return undefined;
-  if (type === Number) return NUMBER.test(text) ? Number(text) : value;
-  if (type === Date) {
-    // Date would read a time without an offset in the server's own zone.
-    const zoned = /[T ][\d:.]+$/.test(text) ? `${text}Z` : text;
-    return /^\d{4}-\d\d-\d\d/.test(text) && isISO8601(text, { strict: true })
-      ? new Date(zoned)
-      : value;
-  }
-  if (/^(true|on|yes|1)$/i.test(text)) return true;
-  return /^(false|off|no|0)$/i.test(text) ? false : value;
 }

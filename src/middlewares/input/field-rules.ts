@@ -38,7 +38,10 @@ function blankOf({ constructor }: object): Fields {
 /** Whether all of a field's rules are in other groups. `@IsOptional()` checks nothing, so it is left out. */
 export function isForOthers(rules: readonly Rule[], groups: readonly string[]): boolean {
   const checks = rules.filter((rule) => rule.type !== 'conditionalValidation');
-  const applies = (rule: Rule): boolean =>
-    rule.always || !rule.groups?.length || rule.groups.some((group) => groups.includes(group));
-  return checks.length > 0 && !checks.some(applies);
+  return checks.length > 0 && !checks.some((rule) => appliesTo(rule, groups));
+}
+
+export function appliesTo(rule: Rule, groups: readonly string[] | undefined): boolean {
+  if (rule.always || !rule.groups?.length || !groups?.length) return true;
+  return rule.groups.some((group) => groups.includes(group));
 }

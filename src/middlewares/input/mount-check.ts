@@ -1,6 +1,6 @@
 import type { Context, Middleware, Next } from 'koa';
 import type { Context as FilterCall } from '../../pipeline/running/contexts';
-import type { ActionFilter } from '../../pipeline/filter';
+import type { ActionFilter, Filter } from '../../pipeline/filter';
 import { type Renderer, sendProblem } from '../../pipeline/results/problem';
 import { Results } from '../../pipeline/results/results';
 import {
@@ -9,12 +9,17 @@ import {
   stagedUseOf,
   type Staging,
 } from '../../pipeline/staged-middleware';
-import {
-  type DeclaredAction,
-  isUpload,
-} from '../../internals/routing-controllers/declared-actions';
+import { type DeclaredAction } from '../../internals/routing-controllers/declared-actions';
 import { identifyAction } from '../routes/identify-action';
-import { afterUploads } from '../../internals/routing-controllers/mounted-actions';
+import {
+  afterUploads,
+  beforeMount,
+  watchAction,
+} from '../../internals/routing-controllers/mounted-actions';
+import { withUploadStatus } from '../../internals/uploads/upload-errors';
+import { isUpload, removeUploads } from '../../internals/uploads/uploaded-files';
+import { formKindOf, watchForm } from '../body/watch-form';
+import { prepareForForms, validatesBody } from './validated-routes';
 import type { Check, CheckedAction, Refusal, Step } from './check';
 import { afterAuthorization } from './koa-route';
 
@@ -28,7 +33,7 @@ class CheckStaging<Options> implements Staging<Options> {
     this.validatesBody = check.validatesBody;
   }
 
-  createFilters(uses: readonly Options[], { metadata, inputOptions }: StagedRoute): ActionFilter[] {
+  createFilters(uses: readonly Options[], { app, metadata, inputOptions }: StagedRoute): Filter[] {
     const step = this.check.plan(uses, {
       controller: metadata.controllerMetadata.target,
       method: metadata.method,
@@ -58,9 +63,17 @@ class CheckStaging<Options> implements Staging<Options> {
           : Results.problem(problem);
       },
     };
-    return [filter];
+    if (!this.validatesBody) return [filter];
+    prepareForForms(app, metadata.params);
+    // The route may not have been foreseen, as under koa-mount, but its uploads are still unread.
+    const watcher: Filter = { onResourceExecuting: ({ ctx }) => watchForm(ctx) };
+    return metadata.params.some(isUpload) ? [watcher, filter] : [filter];
   }
 }
+
+beforeMount((app, action, params) => {
+  if (action.before.some(validatesBody)) prepareForForms(app, params);
+});
 
 export const stagingOf = <Options>(check: Check<Options>): Staging<Options> =>
   new CheckStaging(check);
@@ -78,6 +91,26 @@ const passed = new WeakMap<Context, Set<Step[]>>();
 export async function runCheck(self: object, ctx: Context, next: Next): Promise<void> {
   const action = identifyAction(ctx);
   const steps = action ? stepsOf(self, action) : planSteps([self], undefined);
+  if (formKindOf(ctx) !== 'multipart') return runSteps(steps, ctx, next);
+
+  // Only an action whose mounting was seen tells when it is called. Any other may have been.
+  let hasPassed = false;
+  const missedAction = action?.inputOptions ? watchAction(ctx) : () => !hasPassed;
+  let isRefused = true;
+  try {
+    await runSteps(steps, ctx, () => {
+      hasPassed = true;
+      return next();
+    });
+    isRefused = ctx.status >= 400;
+  } catch (error) {
+    throw withUploadStatus(error);
+  } finally {
+    if (isRefused && missedAction()) await removeUploads(ctx, action?.params ?? []);
+  }
+}
+
+async function runSteps(steps: Step[], ctx: Context, next: Next): Promise<void> {
   const done = passed.get(ctx) ?? new Set();
   if (!done.has(steps)) {
     for (const step of steps) {
@@ -133,6 +166,7 @@ function planSteps(group: readonly object[], action: CheckedAction | undefined):
 function waitingForUploads(step: Step): Step {
   return (ctx) => {
     if (!ctx.is('multipart')) return step(ctx);
+    watchForm(ctx);
     afterUploads(ctx, async (proceed) => {
       const refusal = await step(ctx);
       return refusal ? send(ctx, refusal) : proceed();

@@ -41,6 +41,7 @@ export async function toModel(
     await convertFields(instance, prefix, {
       isForm,
       transformer,
+      validator,
       groups,
       errors,
       addChecks,

@@ -1,5 +1,5 @@
 import { type ClassTransformOptions, plainToInstance } from 'class-transformer';
-import { BadInput } from './bad-input';
+import { BadInput } from '../body/bad-input';
 import { type Fields, type ModelClass, rulesOf } from './model';
 
 /** A `@Transform` could not deal with what was sent for this field. */

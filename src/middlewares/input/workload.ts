@@ -1,8 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
 import { isPlainObject } from '../../common/plain-object';
-import { BadInput } from './bad-input';
+import { BadInput } from '../body/bad-input';
 import { isFields } from './model';
-import { MAX_FIELDS } from './parse-body';
+import { MAX_FIELDS } from '../body/nest-fields';
 
 // class-transformer and class-validator cannot be interrupted. So each call of theirs is bounded,
 // and other requests get a turn between the calls.
@@ -43,7 +43,6 @@ export function checkSize(body: unknown, maxValues: number): void {
   const add = counter(maxValues, 'values');
   const visit = (value: unknown): void => {
     if (Array.isArray(value)) {
-      // By length, since a multipart field named a[999999] makes a long list of holes.
       add(value.length);
       value.forEach(visit);
     } else if (isFields(value) && isPlainObject(value)) {

@@ -1,5 +1,6 @@
 import type Koa from 'koa';
 import { type Action, BadRequestError, type ParamMetadata } from 'routing-controllers';
+import { isUpload } from '../../internals/uploads/uploaded-files';
 import { ActionArguments } from '../binding/action-arguments';
 import { validationMessages } from '../results/errors';
 import { andThen, type MaybePromise } from '../../common/maybe-async';
@@ -27,9 +28,7 @@ export class Binder {
     this.#executor = executor;
     this.#params = params;
     this.#names = params.map(({ name, type }) => name ?? (type === 'body' ? type : undefined));
-    this.#uploads = params
-      .filter(({ type }) => type === 'file' || type === 'files')
-      .map((param) => driver.uploadReader(param));
+    this.#uploads = params.filter(isUpload).map((param) => driver.uploadReader(param));
     this.#rawBody = rawBody;
   }
 

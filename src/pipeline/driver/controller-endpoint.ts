@@ -51,11 +51,9 @@ export class ControllerEndpoint implements Endpoint, Output {
     return this.#binder.bindChecked(call, actionOf(call.ctx), index);
   }
 
-  invoke(
-    { ctx }: Invocation,
-    controller: object,
-    args: ActionArguments,
-  ): MaybePromise<ActionResult> {
+  invoke(call: Invocation, controller: object, args: ActionArguments): MaybePromise<ActionResult> {
+    const { ctx } = call;
+    call.actionRan = true;
     const metadata = this.#metadata;
     const action = actionOf(ctx);
     const values = [...((metadata.appendParams?.(action) ?? []) as unknown[]), ...args];

@@ -89,9 +89,14 @@ export class MvcDriver extends KoaDriver implements Driver {
 
     // Authorization and uploads are the pipeline's; KoaDriver keeps the path and plain middlewares.
     const layer = addRoute(this, metadata, plainUses, ({ context, next }) =>
-      serve(new Invocation(context as Koa.Context, endpoint, plan), next as Koa.Next, host),
+      serve(
+        new Invocation(context as Koa.Context, endpoint, plan),
+        next as Koa.Next,
+        host,
+        metadata.params,
+      ),
     );
-    markPipelineRoute(layer);
+    markPipelineRoute(layer, validatesBody);
   }
 
   /** Throws if routing-controllers has mounted an action without calling `registerAction`. */

@@ -1,23 +1,32 @@
 import type Koa from 'koa';
 import { statusOf } from '../../common/http-status';
+import { withUploadStatus } from '../../internals/uploads/upload-errors';
+import { removeUploads, type UploadParam } from '../../internals/uploads/uploaded-files';
 import type { Invocation } from '../running/invocation';
 import type { RequestScope } from '../injection/request-scope';
 import { runPipeline } from '../running/stages';
 
-/** Runs the pipeline, then the rest of the Koa chain, and sees to it that services are released. */
+/**
+ * Runs the pipeline, then the rest of the Koa chain, and sees to it that services are released.
+ * Uploads are removed if the request is refused before the action has seen them.
+ */
 export async function serve(
   call: Invocation,
   next: Koa.Next,
   host: (ctx: Koa.Context, error: unknown) => Promise<void>,
+  params: readonly UploadParam[],
 ): Promise<void> {
   try {
     const running = runPipeline(call);
     if (running instanceof Promise) await running;
+    if (call.ctx.status >= 400 && !call.actionRan) await removeUploads(call.ctx, params);
     if (!call.failed) await next();
   } catch (error) {
-    // Under useKoaServer multer's errors pass the error handler by, so apps give them their
-    // status in middleware.
-    if (error !== undefined && error === call.uploadError && statusOf(error) === 500) throw error;
+    if (!call.actionRan) await removeUploads(call.ctx, params);
+    // Under useKoaServer multer's errors pass the error handler by, so apps answer them in
+    // middleware.
+    if (error !== undefined && error === call.uploadError && statusOf(error) === 500)
+      throw withUploadStatus(error);
     await host(call.ctx, error);
   } finally {
     if (call.usedScope) releaseWhenSent(call.ctx, call.usedScope);

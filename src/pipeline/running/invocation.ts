@@ -48,6 +48,8 @@ export class Invocation {
   bindingErrors: Map<string, Error> | undefined;
   /** What the upload middleware threw. */
   uploadError: unknown;
+  /** The action has been called, so the request's uploads are its own to keep or remove. */
+  actionRan = false;
   /** An error or a filter's refusal ended the request, so later middleware is skipped. */
   failed = false;
   #items: Map<unknown, unknown> | undefined;

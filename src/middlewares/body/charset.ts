@@ -29,8 +29,11 @@ export function detectCharset(bytes: Buffer, declared?: string): Encoded {
   return { charset: declared ? charsetOf(declared, start) : 'utf-8', bytes };
 }
 
-/** @param start the first bytes, in hex */
-function charsetOf(label: string, start: string): string {
+/**
+ * The one name of the charset that a label stands for. Throws if it is not supported.
+ * @param start the first bytes, in hex
+ */
+export function charsetOf(label: string, start = ''): string {
   // As iconv-lite reads it, which passes over punctuation and a year.
   const name = label.toLowerCase().replace(/:\d{4}$|[^a-z\d]/g, '');
   if (/^(us)?ascii$/.test(name)) return 'us-ascii';

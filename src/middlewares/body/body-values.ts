@@ -17,9 +17,7 @@ export function checkValues(body: unknown, maxDepth: number): void {
     if (typeof value === 'string') return checkText(value, path);
     if (typeof value !== 'object' || value === null) return;
     if (path.length >= maxDepth) throw tooDeep(maxDepth);
-    // A multipart field named a[4000000000] makes a list of holes, which only its keys skip.
-    if (Array.isArray(value) && value.findIndex((item) => item === undefined) < 0)
-      return value.forEach(visitItem);
+    if (Array.isArray(value)) return value.forEach(visitItem);
     for (const name of Object.keys(value)) {
       if (name === '__proto__') throw new BadInput('The body has a field named "__proto__".');
       path.push(name);
