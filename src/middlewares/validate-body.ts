@@ -17,7 +17,7 @@ import { checkMiddleware, runCheck, stagingOf } from './input/mount-check';
 import { hasBody, type ReceivedBody, receivedBody, type WithBody } from './body/received-body';
 import { shapeForm } from './input/shape-form';
 import { toModel } from './input/to-model';
-import { prepareForForms } from './input/validated-routes';
+import { prepareForForms, reachedCheck } from './input/validated-routes';
 import { DEFAULT_MAX_VALUES } from './input/workload';
 
 export interface ValidateBodyOptions {
@@ -51,6 +51,7 @@ const staging = stagingOf<ValidateBodyOptions>({
     const validate = isIdle && !options.type ? undefined : validation(options, action);
 
     return async (ctx, pipeline) => {
+      reachedCheck.add(ctx);
       const unread = bodyErrorOf(ctx);
       if (unread) return refusal(unread.status, unread.message);
       // An action without @Body() can still read one through ctx.

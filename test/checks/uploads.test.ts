@@ -17,6 +17,7 @@ import { LimitItems, readBody, Results, UseFilter, ValidateBody } from '../../sr
 import { MultipartScanner } from '../../src/middlewares/body/multipart-scanner';
 import { tempDir } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
+import { eventually } from '../helpers/timing';
 import { mounts } from './mounts';
 import { fieldsOf, latin1, multipart, type Part, photo, urlEncoded } from './support/forms';
 import { Order } from './support/order';
@@ -104,6 +105,13 @@ describe.each(mounts)('an upload under $name', (mount) => {
   ])('is removed when the request is refused for %s', async (_, status, path, parts) => {
     const reply = await site.request(path, multipart([photo(), ...parts]));
     expect([reply.status, stored()]).toEqual([status, []]);
+  });
+
+  test('is removed when a middleware refuses the request ahead of the check', async () => {
+    const guard: Koa.Middleware = (ctx) => ctx.throw(403);
+    const guarded = await mount.serve(Photos, { first: [own, guard] });
+    expect((await guarded.request('/own', multipart([photo()]))).status).toBe(403);
+    await eventually(() => stored().length === 0);
   });
 
   test('is removed when the body is cut short', async () => {

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import zlib from 'node:zlib';
 import type { SentField } from './form-fields';
 import { MultipartScanner, type SentFile } from './multipart-scanner';
 import { MAX_LEVELS } from './nest-fields';
@@ -19,7 +20,7 @@ export interface SentForm {
 /** Gives the form once all of it has flowed by. Throws `BadInput` if it is malformed. */
 export type Recording = () => SentForm | undefined;
 
-/** Gives the body once all of it has flowed by. */
+/** Gives the body, decompressed, once all of it has flowed by. */
 export function recordBytes(request: IncomingMessage): () => Buffer | undefined {
   const chunks: Buffer[] = [];
   let size = 0;
@@ -28,7 +29,19 @@ export function recordBytes(request: IncomingMessage): () => Buffer | undefined 
     size += chunk.length;
     return size <= MAX_KEPT_BYTES;
   });
-  return () => (listener.hasHeardAll ? Buffer.concat(chunks) : undefined);
+  const coding = request.headers['content-encoding']?.toLowerCase() || 'identity';
+  return () => (listener.hasHeardAll ? inflate(Buffer.concat(chunks), coding) : undefined);
+}
+
+/** Undefined if it cannot be done. Whether that is a fault is for the app's parser to say. */
+function inflate(bytes: Buffer, coding: string): Buffer | undefined {
+  if (coding === 'identity') return bytes;
+  const decompress = coding === 'br' ? zlib.brotliDecompressSync : zlib.unzipSync;
+  try {
+    return decompress(bytes, { maxOutputLength: MAX_KEPT_BYTES });
+  } catch {
+    return undefined;
+  }
 }
 
 export function recordUrlEncoded(request: IncomingMessage, declared: string): Recording {

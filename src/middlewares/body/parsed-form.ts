@@ -70,7 +70,8 @@ function checked(name: string, value: unknown): unknown {
     if (item === undefined) {
       throw new BadInput(`The charset of the field ${quote(name)} cannot be read. Use UTF-8.`, 415);
     }
-    if (typeof item === 'string' && item.includes('\uFFFD')) {
+    // multer reads windows-1252 as ISO-8859-1, which turns "€" and curly quotes into controls.
+    if (typeof item === 'string' && /[\x80-\x9F\uFFFD]/.test(item)) {
       throw notValid(`The field ${quote(name)}`, 'utf-8');
     }
   }

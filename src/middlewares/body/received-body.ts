@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import type { Context } from 'koa';
 import { BadInput } from './bad-input';
 import { checkValues, DEFAULT_MAX_DEPTH } from './body-values';
@@ -33,8 +34,9 @@ export function receivedBody(ctx: Context, isList: boolean): ReceivedBody {
   if (reading?.fault) throw reading.fault;
 
   // koa-bodyparser gives `{}` when it has read nothing. But a form may well have no text field, and
-  // koa-body keeps no `rawBody`.
-  const isRead = ctx.req.readableEnded && hasBody(ctx) && rawBody === undefined;
+  // koa-body keeps no `rawBody`. formidable is done at the last boundary, before the stream ends.
+  const wasConsumed = form === 'multipart' ? ctx.req.readableDidRead : ctx.req.readableEnded;
+  const isRead = wasConsumed && hasBody(ctx) && rawBody === undefined;
   const mayBeEmpty = isRead || (form && (reading || rawBody === '' || !hasBody(ctx)));
   if (body === undefined || body === null || (!rawBody && isEmptyObject(body) && !mayBeEmpty)) {
     throw new BadInput(whyMissing(ctx, shape));
@@ -71,9 +73,8 @@ function whyMissing(ctx: Context, shape: string): string {
 
 function fromOtherParser(ctx: Context, body: object): ReceivedBody {
   const { rawBody } = ctx.request as WithBody;
-  // koa-bodyparser reads everything as UTF-8. A replacement character that was really sent leaves
-  // the length as it was.
-  if (rawBody?.includes('\uFFFD') && Buffer.byteLength(rawBody) !== ctx.request.length) {
+  const recorded = recordedBytesOf(ctx);
+  if (isGarbled(ctx, body, recorded)) {
     throw new BadInput('The body has bytes that are not valid UTF-8. Send UTF-8.');
   }
   const kind = ctx.is('urlencoded', 'multipart');
@@ -82,5 +83,23 @@ function fromOtherParser(ctx: Context, body: object): ReceivedBody {
   if (Array.isArray(body)) return { value: body, indexes: new Map() };
   if (kind === 'multipart') return fromMultipart(ctx, body);
   const bytes = rawBody === undefined ? undefined : Buffer.from(rawBody);
-  return fromUrlEncoded(ctx, body, recordedBytesOf(ctx) ?? bytes);
+  return fromUrlEncoded(ctx, body, recorded ?? bytes);
+}
+
+/** Parsers read everything as UTF-8, and put a replacement character for each byte that is not. */
+function isGarbled(ctx: Context, body: object, recorded: Buffer | undefined): boolean {
+  if (recorded) return !isUtf8(recorded) && hasReplacement(body);
+  // A replacement character that was really sent leaves the length as it was.
+  const { rawBody = '' } = ctx.request as WithBody;
+  return rawBody.includes('\uFFFD') && Buffer.byteLength(rawBody) !== ctx.request.length;
+}
+
+function hasReplacement(body: object): boolean {
+  const unseen = new Set<unknown>([body]);
+  for (const value of unseen) {
+    if (typeof value === 'string' && value.includes('\uFFFD')) return true;
+    if (typeof value !== 'object' || value === null) continue;
+    for (const [name, item] of Object.entries(value)) unseen.add(name).add(item);
+  }
+  return false;
 }

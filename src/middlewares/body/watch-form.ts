@@ -26,15 +26,9 @@ export function formKindOf(ctx: Context): 'urlencoded' | 'multipart' | undefined
   return (ctx.is('urlencoded', 'multipart') || undefined) as 'urlencoded' | 'multipart' | undefined;
 }
 
-function canRecord({ req }: Context): boolean {
-  return !req.readableDidRead && !req.headers['content-encoding'];
-}
-
-/** Keeps the bytes of a URL-encoded form, which koa-body does not, and changes nothing. */
+/** Keeps the bytes of a body, which koa-body does not, and changes nothing. */
 export function recordForLater(ctx: Context): void {
-  if (formKindOf(ctx) === 'urlencoded' && canRecord(ctx)) {
-    recordedForLater.set(ctx, recordBytes(ctx.req));
-  }
+  if (!ctx.req.readableDidRead) recordedForLater.set(ctx, recordBytes(ctx.req));
 }
 
 export const recordedBytesOf = (ctx: Context): Buffer | undefined => recordedForLater.get(ctx)?.();
@@ -43,7 +37,7 @@ export const recordedBytesOf = (ctx: Context): Buffer | undefined => recordedFor
 export function watchForm(ctx: Context): void {
   const { req, request } = ctx;
   const kind = formKindOf(ctx);
-  if (!kind || !canRecord(ctx) || watched.has(ctx)) return;
+  if (!kind || req.readableDidRead || watched.has(ctx)) return;
   watched.add(ctx);
   const record = kind === 'urlencoded' ? recordUrlEncoded : recordMultipart;
   const recording = record(req, request.charset);
