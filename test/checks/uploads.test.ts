@@ -39,8 +39,20 @@ const storage = {
 
 const own = multer(options).fields([{ name: 'photo' }]);
 
+/** The usual way to mend multer's reading of a name as Latin-1. */
+function fileFilter(_req, file, done) {
+  file.originalname = latin1(file.originalname).toString();
+  done(null, true);
+}
+
 @JsonController()
 class Photos {
+  @Post('/mended')
+  @UseBefore(ValidateBody)
+  mended(@Body() _order: Order, @UploadedFile('photo', { options: { fileFilter } }) file: any) {
+    return [file.originalname];
+  }
+
   @Post('/one')
   @UseBefore(ValidateBody)
   one(
@@ -137,6 +149,11 @@ describe.each(mounts)('an upload under $name', (mount) => {
     expect(stored()).toHaveLength(2);
   });
 
+  test('keeps a name that the app has mended itself', async () => {
+    const reply = await site.request('/mended', multipart([photo('Grüße.jpg')]));
+    expect(reply.json).toEqual(['Grüße.jpg']);
+  });
+
   test("has its fields read alike by the app's own multer", async () => {
     const reply = await site.request(
       '/own',
@@ -184,6 +201,18 @@ describe('a form on a plain router', () => {
     });
     expect((await post(photo())).status).toBe(200);
     expect((await post(['tags[4000000000]', 'a'])).status).toBe(400);
+  });
+
+  test('is cleaned up only where the route that was taken has the check', async () => {
+    const refuse: Koa.Middleware = (ctx) => ctx.throw(403);
+    const check = ValidateBody.with({ type: Order });
+    const router = new Router().post('/unchecked', own, refuse).post('/:id', own, refuse, check);
+    const site = await listen(new Koa().use(router.routes()));
+    await site.request('/unchecked', multipart([photo()]));
+    const kept = stored();
+    await site.request('/1', multipart([photo()]));
+    await eventually(() => expect(stored()).toEqual(kept));
+    expect(kept).toHaveLength(1);
   });
 
   test('is the same when URL-encoded', async () => {

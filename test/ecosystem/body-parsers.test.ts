@@ -45,6 +45,10 @@ const plain: Build = (parsers) => {
   const router = new Router().post('/', ...parsers, check, (ctx) => (ctx.body = answer(ctx)));
   return appWith([router.routes()]);
 };
+const used: Build = (parsers) => {
+  const router = new Router().use(...parsers, ValidateBody.with({ type: Order }));
+  return appWith([router.post('/', (ctx) => (ctx.body = answer(ctx))).routes()]);
+};
 const mounted: Build = (parsers) => appWith([mountAt('/shop', underKoa(parsers))]);
 
 const PARSERS = {
@@ -62,6 +66,7 @@ describe.each(Object.entries(PARSERS))('ValidateBody behind %s', (_, parsers) =>
     ['under useKoaServer', underKoa],
     ['under useMvcServer', underMvc],
     ['on a plain router', plain],
+    ['in router.use', used],
     ['under koa-mount', mounted],
   ])('%s', (_, build) => {
     const path = build === mounted ? '/shop/' : '/';
@@ -78,6 +83,7 @@ describe.each(Object.entries(PARSERS))('ValidateBody behind %s', (_, parsers) =>
         'qty[3]=2&qty[7]=5&free[3]=a&free[317]=b',
         { qty: { 3: '2', 7: '5' }, free: { 3: 'a', 317: 'b' } },
       ],
+      ['qty[0]=2&qty[1]=5&tags[]=a&tags[]=b', { qty: { 0: '2', 1: '5' }, tags: ['a', 'b'] }],
       ['free[3]=a', { free: { 3: 'a' } }],
       ['address.city=Tromsø&größe=XL&email=', { address: { city: 'Tromsø' }, größe: 'XL' }],
       [
@@ -105,7 +111,7 @@ describe.each(Object.entries(PARSERS))('ValidateBody behind %s', (_, parsers) =>
         name: '5€',
       });
       const headers = ['Content-Type: text/plain; charset=windows-1252'];
-      const expected = build === mounted ? 400 : { name: '5€' };
+      const expected = build === mounted || build === used ? 400 : { name: '5€' };
       expect(await send(multipart([['name', name, { headers }]]))).toEqual(expected);
     });
 
@@ -154,4 +160,11 @@ test("a parser's own way of reading a form stands", async () => {
   const site = await listen(underKoa([koaBody({ queryString: { comma: true } } as object)]));
   const reply = await site.request('/', { ...urlEncoded([]), body: 'tags=a,b' });
   expect(reply.json).toEqual({ tags: ['a', 'b'] });
+});
+
+test('koa-body takes a file input that was left empty, with the options of the manual', async () => {
+  const formidable = { uploadDir: folder, allowEmptyFiles: true, minFileSize: 0 };
+  const site = await listen(underKoa([koaBody({ multipart: true, formidable })]));
+  const reply = await site.request('/', multipart([photo('', 0), ['name', 'Ann']]));
+  expect(reply.json).toEqual({ name: 'Ann', file: '' });
 });

@@ -1,3 +1,4 @@
+import { isAscii } from 'node:buffer';
 import fs from 'node:fs/promises';
 import type { Context } from 'koa';
 import { currentLogger } from '../../common/logger';
@@ -63,11 +64,12 @@ export function uploadsOf(ctx: Context): Upload[] {
 }
 
 /**
- * Has multer read names as UTF-8, so that it finds a field such as `größe`, and so that a storage's
- * callbacks get the right name. Versions without this option ignore it.
+ * Has multer read names as UTF-8 where it would not find a field, such as `größe`, otherwise.
+ * Elsewhere its default stays: many an app's callback mends the file name, and would now garble it.
  */
 export function readNamesAsUtf8(params: readonly UploadParam[]): void {
   for (const param of params.filter(isUpload)) {
+    if (isAscii(Buffer.from(param.name ?? ''))) continue;
     param.extraOptions = { defParamCharset: 'utf8', ...(param.extraOptions as object) };
   }
 }

@@ -27,6 +27,7 @@ export function recordBytes(request: IncomingMessage): () => Buffer | undefined 
   const listener = overhear(request, (chunk) => {
     chunks.push(chunk);
     size += chunk.length;
+    if (size > MAX_KEPT_BYTES) chunks.length = 0;
     return size <= MAX_KEPT_BYTES;
   });
   const coding = request.headers['content-encoding']?.toLowerCase() || 'identity';

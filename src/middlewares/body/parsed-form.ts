@@ -35,7 +35,7 @@ export function fromMultipart(ctx: Context, body: object): Form {
   const fields: Field[] = [];
   const add = (name: string, value: unknown, depth: number): void => {
     if (depth > DEFAULT_MAX_DEPTH) throw tooDeep(DEFAULT_MAX_DEPTH);
-    if (!isNested(value)) return void fields.push([name, checked(name, value)]);
+    if (!isNested(name, value)) return void fields.push([name, checked(name, value)]);
     for (const [key, item] of Object.entries(value))
       add(`${name}[${asTyped(key)}]`, item, depth + 1);
   };
@@ -51,11 +51,12 @@ export function fromMultipart(ctx: Context, body: object): Form {
 }
 
 /** Whether multer has made a value of several names. What a middleware has added stays whole. */
-function isNested(value: unknown): value is object {
+function isNested(name: string, value: unknown): value is object {
   if (typeof value !== 'object' || value === null) return false;
   if (!Array.isArray(value)) return Object.getPrototypeOf(value) === null;
-  const items = Object.values(value);
-  return items.length < value.length || items.some((item) => typeof item === 'object');
+  // multer makes the same list of `a[0]` and `a[1]` as of `a` twice, and the numbers may be ids.
+  // formidable leaves `a[]` as the name of its list.
+  return value.length > 0 && !name.includes('[]');
 }
 
 /** multer reads names as Latin-1, where browsers send UTF-8. */

@@ -1,12 +1,22 @@
-import { getMetadataStorage, type ValidatorOptions } from 'class-validator';
+import { isDeepStrictEqual } from 'node:util';
+import { getMetadataStorage, validate, type ValidatorOptions } from 'class-validator';
 import { isBlank } from './convert-text';
-import { appliesTo } from './field-rules';
-import type { Fields, Rule } from './model';
+import { appliesTo, blankOf } from './field-rules';
+import { type Fields, isFields, isModel, type Rule } from './model';
 
-/** A blank text, or a list of blanks. In a list of numbers they are `undefined` by now. */
+/**
+ * A blank text, or a list or nested object of blanks. By now a blank number is `undefined`, and a
+ * field that was left out has its initial value.
+ */
 export function isAllBlank(value: unknown): boolean {
-  if (!Array.isArray(value)) return isBlank(value);
-  return value.length > 0 && value.every((item) => item === undefined || isBlank(item));
+  if (Array.isArray(value)) {
+    return value.length > 0 && value.every((item) => item === undefined || isAllBlank(item));
+  }
+  if (!isFields(value) || !isModel(value.constructor)) return isBlank(value);
+  const initial = blankOf(value);
+  return Object.entries(value).every(
+    ([name, item]) => isAllBlank(item) || isDeepStrictEqual(item, initial[name]),
+  );
 }
 
 /**
@@ -23,7 +33,7 @@ export async function isLeftOut(
   const rules = allRules.filter((rule) => appliesTo(rule, options.groups));
   if (!isOptional(instance, name, rules, options)) return false;
   for (const rule of rules) {
-    if (rule.type === 'nestedValidation') return true;
+    if (rule.type === 'nestedValidation' && !(await allowsNested(value, options))) return true;
     if (!(await allows(rule, instance, rule.each ? [value].flat()[0] : value))) return true;
   }
   return false;
@@ -60,6 +70,19 @@ async function allows(rule: Rule, object: object, value: unknown): Promise<boole
     rule.constraintCls,
   )) {
     if (!(await instance.validate(value, details))) return false;
+  }
+  return true;
+}
+
+async function allowsNested(value: unknown, options: ValidatorOptions): Promise<boolean> {
+  for (const item of [value].flat()) {
+    if (!isFields(item)) return false;
+    const errors = await validate(item, {
+      forbidUnknownValues: false,
+      ...options,
+      whitelist: false,
+    });
+    if (errors.length > 0) return false;
   }
   return true;
 }

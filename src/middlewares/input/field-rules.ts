@@ -29,7 +29,8 @@ export function shapeOf(
 
 const blanks = new WeakMap<object, Fields>();
 
-function blankOf({ constructor }: object): Fields {
+/** A new instance of the same class, for its initial values. It is shared, so only read it. */
+export function blankOf({ constructor }: object): Fields {
   const blank = blanks.get(constructor) ?? (new (constructor as ModelClass)() as Fields);
   blanks.set(constructor, blank);
   return blank;

@@ -52,7 +52,10 @@ export function shapeForm(type: ModelClass, form: Fields, shaping: Shaping, path
 }
 
 function numbersOf(prototype: object, name: string, declared: unknown, rules: Rule[]): Numbers {
-  if (declared === Map || rules.some((rule) => rule.name === 'isObject')) return 'keys';
+  const asksForObject = rules.some(
+    ({ name }) => name === 'isObject' || name === 'isNotEmptyObject',
+  );
+  if (declared === Map || asksForObject) return 'keys';
   if (shapeOf(prototype, name, declared, rules) === 'list') return 'list';
   // An object of a class has no numbers among its fields, so these rules can only mean a list.
   return rules.some((rule) => rule.each || rule.type === 'nestedValidation') ? 'list' : 'unknown';

@@ -1,6 +1,6 @@
 import type Koa from 'koa';
 import { onContext } from '../../internals/koa/on-context';
-import { type Layer, layerAhead } from '../../internals/router/layers';
+import { type Layer, layerAhead, routingOf } from '../../internals/router/layers';
 import { mountedOn } from '../../internals/routing-controllers/mounted-actions';
 import { withUploadStatus } from '../../internals/uploads/upload-errors';
 import {
@@ -39,24 +39,33 @@ function lookForBody(ctx: Koa.Context): void {
 
   // A route that cannot be foreseen, as under koa-mount, may still turn out to have the check.
   const layer = routeOf(ctx);
-  const hasCheck = layer !== undefined && isValidated(layer);
-  if (hasCheck) watchForm(ctx);
+  const isForeseen = layer !== undefined && isValidated(layer);
+  if (isForeseen) watchForm(ctx);
   else if (!isMultipart) recordForLater(ctx);
-  if (!isMultipart) return;
-
-  if (hasCheck) removeIfRefusedEarly(ctx);
-  if (hasCheck || !layer) {
-    // A parser in front of the route may throw before any check has had its turn.
-    const onerror = ctx.onerror.bind(ctx);
-    ctx.onerror = (error) => onerror(withUploadStatus(error));
-  }
+  if (isMultipart) guardUploads(ctx, isForeseen);
 }
 
-/** A parser for the whole app has stored the files before any middleware asks who is sending. */
-function removeIfRefusedEarly(ctx: Koa.Context): void {
+/** A parser in front of the check may throw, or store files that a later middleware refuses. */
+function guardUploads(ctx: Koa.Context, isForeseen: boolean): void {
+  const onerror = ctx.onerror.bind(ctx);
+  // An error that comes ahead of all routing may be for any route, and is the client's on each.
+  ctx.onerror = (error) =>
+    onerror(wasRoutedToCheck(ctx) === false ? error : withUploadStatus(error));
   ctx.res.once('finish', () => {
-    if (ctx.status >= 400 && !reachedCheck.has(ctx)) void removeUploads(ctx, []);
+    const isRefused = ctx.status >= 400 && !reachedCheck.has(ctx);
+    if (isRefused && (wasRoutedToCheck(ctx) ?? isForeseen)) void removeUploads(ctx, []);
   });
+}
+
+/** Whether the route, or a `router.use` in front of it, has the check. Undefined ahead of routing. */
+function wasRoutedToCheck(ctx: Koa.Context): boolean | undefined {
+  const matched = routingOf(ctx)?.matched ?? [];
+  const route = matched.findIndex(({ methods }) => methods.includes(ctx.method));
+  if (route < 0) return undefined;
+  return matched.some(
+    (layer, at) =>
+      (at === route || (at < route && layer.methods.length === 0)) && isValidated(layer),
+  );
 }
 
 function routeOf(ctx: Koa.Context): Layer | undefined {

@@ -6,6 +6,8 @@ import {
   IsEmail,
   IsIn,
   IsInt,
+  IsNotEmpty,
+  IsNotEmptyObject,
   IsObject,
   IsOptional,
   IsString,
@@ -16,6 +18,12 @@ import {
 export class Address {
   @IsString() city: string;
   @IsOptional() @IsEmail() email?: string;
+}
+
+export class Billing {
+  @IsNotEmpty() street: string;
+  @IsInt() zip: number;
+  @IsIn(['NO', 'SE']) country: string = 'NO';
 }
 
 export class Line {
@@ -41,6 +49,8 @@ export class Order {
   @IsOptional() @ValidateNested() address?: Address;
   @IsOptional() @ValidateNested({ each: true }) @Type(() => Line) lines?: Line[];
   @IsOptional() @ValidateNested() @Type(() => Line) byId?: Map<string, Line>;
+  @IsOptional() @IsNotEmptyObject() votes?: Record<string, string>;
+  @IsOptional() @ValidateNested() billing?: Billing;
   @Allow() free?: unknown;
 }
 
