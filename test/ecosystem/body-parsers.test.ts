@@ -168,3 +168,13 @@ test('koa-body takes a file input that was left empty, with the options of the m
   const reply = await site.request('/', multipart([photo('', 0), ['name', 'Ann']]));
   expect(reply.json).toEqual({ name: 'Ann', file: '' });
 });
+
+test.each([11, 1_000_000])(
+  "a form is refused if koa-body's onError has swallowed a file of %i bytes",
+  async (size) => {
+    const formidable = { uploadDir: folder, maxFileSize: 10 };
+    const site = await listen(underKoa([koaBody({ multipart: true, formidable, onError() {} })]));
+    const reply = await site.request('/', multipart([['name', 'Ann'], photo('a.jpg', size)]));
+    expect([reply.status, reply.json.detail]).toEqual([400, expect.stringContaining('not read')]);
+  },
+);

@@ -18,5 +18,5 @@ export function onContext(see: (ctx: Koa.Context) => void, app?: object): void {
     const ctx = createContext.call(this, req, res) as Koa.Context;
     see(ctx);
     return ctx;
-  } as Koa['createContext'];
+  };
 }

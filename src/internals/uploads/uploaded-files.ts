@@ -32,10 +32,21 @@ export const isUpload = ({ type }: { type: string }): boolean =>
 
 /** Files come alone, in a list, or by the name of their field. */
 function filesOf(ctx: Context): ParsedFile[] {
-  const { file, files } = ctx.request as { file?: unknown; files?: object };
+  const { file, files } = ctx.request as { file?: unknown; files?: Record<string, unknown> };
   if ((!file && !files) || !ctx.is('multipart')) return [];
-  const all: unknown[] = [file, ...Object.values(files ?? {}).flat()];
+  const all = [file, ...Object.values(files ?? {}).flat()];
   return all.filter((it) => typeof it === 'object' && it !== null);
+}
+
+/**
+ * False for the `{}` that koa-bodyparser puts on a multipart request, which stays there if no other
+ * parser has succeeded. multer's body has no prototype, and koa-body always sets `files`.
+ */
+export function isParsedMultipart(ctx: Context, body: unknown): boolean {
+  const { file, files } = ctx.request as { file?: unknown; files?: unknown };
+  if (file || files) return true;
+  const fields = Object(body) as object;
+  return Object.getPrototypeOf(fields) === null || Object.keys(fields).length > 0;
 }
 
 export interface Upload {

@@ -1,11 +1,12 @@
 import { isUtf8 } from 'node:buffer';
 import type { Context } from 'koa';
+import { isParsedMultipart } from '../../internals/uploads/uploaded-files';
 import { BadInput } from './bad-input';
 import { checkValues, DEFAULT_MAX_DEPTH } from './body-values';
 import type { Indexes } from './nest-fields';
 import { fromMultipart, fromUrlEncoded } from './parsed-form';
 import { readings } from './readings';
-import { recordedBytesOf } from './watch-form';
+import { NOT_READ_IN_FULL, recordedBytesOf } from './watch-form';
 
 /** What body parsers add to Koa's request. */
 export interface WithBody {
@@ -35,7 +36,7 @@ export function receivedBody(ctx: Context, isList: boolean): ReceivedBody {
 
   // koa-bodyparser gives `{}` when it has read nothing. But a form may well have no text field, and
   // koa-body keeps no `rawBody`. formidable is done at the last boundary, before the stream ends.
-  const wasConsumed = form === 'multipart' ? ctx.req.readableDidRead : ctx.req.readableEnded;
+  const wasConsumed = form === 'multipart' ? isParsedMultipart(ctx, body) : ctx.req.readableEnded;
   const isRead = wasConsumed && hasBody(ctx) && rawBody === undefined;
   const mayBeEmpty = isRead || (form && (reading || rawBody === '' || !hasBody(ctx)));
   if (body === undefined || body === null || (!rawBody && isEmptyObject(body) && !mayBeEmpty)) {
@@ -65,6 +66,7 @@ function whyMissing(ctx: Context, shape: string): string {
   const { rawBody } = ctx.request as WithBody;
   const isUnread = rawBody === undefined && hasBody(ctx);
   if (isUnread && ctx.is('multipart')) {
+    if (ctx.req.readableDidRead) return NOT_READ_IN_FULL;
     return 'The body was not read, since this route takes no uploads. Send it URL-encoded or as JSON.';
   }
   const fault = isUnread ? 'The body was not read' : 'The body is missing';

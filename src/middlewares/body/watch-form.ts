@@ -1,4 +1,6 @@
 import type { Context } from 'koa';
+import { isParsedMultipart } from '../../internals/uploads/uploaded-files';
+import { BadInput } from './bad-input';
 import { restoreFileNames } from './file-names';
 import { decodeFields, formCharset } from './form-fields';
 import {
@@ -16,6 +18,9 @@ import { readings } from './readings';
 // bytes that are not UTF-8, fields past a limit. So a form that is going to be validated is recorded
 // while the app's parser reads it, and our reading takes the place of the parser's at the moment
 // when that is put on the request. Middleware in between sees, and may edit, what will be validated.
+
+/** The app's parser has failed, and its error handler has let the request go on. */
+export const NOT_READ_IN_FULL = 'The body was not read in full. It may be malformed or too large.';
 
 const watched = new WeakSet<Context>();
 const recordedForLater = new WeakMap<Context, () => Buffer | undefined>();
@@ -73,7 +78,10 @@ function reread(
     const { value, indexes } = nestFields(decodeFields(sent.fields, charset), DEFAULT_MAX_DEPTH);
     readings.set(ctx, {
       indexes,
-      finish: () => restoreFileNames(ctx, sent.files, charset),
+      finish() {
+        if (!sent.source && !isParsedMultipart(ctx, parsed)) throw new BadInput(NOT_READ_IN_FULL);
+        restoreFileNames(ctx, sent.files, charset);
+      },
     });
     return { body: value };
   } catch (fault) {

@@ -64,15 +64,17 @@ export async function convertFields(
     if (value === undefined) delete fields[name];
     else fields[name] = value;
   }
-  if (conversion.isForm) await dropBlanks(instance, conversion.validator);
+  if (conversion.isForm) await dropBlanks(instance, conversion);
 }
 
 /** A field that was left out has its initial value, as if it had not been sent. */
-async function dropBlanks(instance: object, validator: ValidatorOptions): Promise<void> {
+async function dropBlanks(instance: object, { validator, pause }: Conversion): Promise<void> {
   const type = instance.constructor as ModelClass;
   const fields = instance as Fields;
   for (const [name, rules] of Object.entries(rulesOf(type))) {
-    if (!isAllBlank(fields[name]) || !(await isLeftOut(instance, name, rules, validator))) continue;
+    if (!isAllBlank(fields[name])) continue;
+    await pause();
+    if (!(await isLeftOut(instance, name, rules, validator))) continue;
     const initial = (new type() as Fields)[name];
     if (initial === undefined) delete fields[name];
     else fields[name] = initial;

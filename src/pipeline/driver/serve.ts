@@ -25,8 +25,10 @@ export async function serve(
     if (!call.actionRan) await removeUploads(call.ctx, params);
     // Under useKoaServer multer's errors pass the error handler by, so apps answer them in
     // middleware.
-    if (error !== undefined && error === call.uploadError && statusOf(error) === 500)
-      throw withUploadStatus(error);
+    if (error !== undefined && error === call.uploadError && statusOf(error) === 500) {
+      withUploadStatus(error);
+      throw error;
+    }
     await host(call.ctx, error);
   } finally {
     if (call.usedScope) releaseWhenSent(call.ctx, call.usedScope);
