@@ -13,6 +13,7 @@ import {
   UploadedFiles,
   UseBefore,
 } from 'routing-controllers';
+import { Container } from 'typedi';
 import { LimitItems, readBody, Results, UseFilter, ValidateBody } from '../../src';
 import { MultipartScanner } from '../../src/middlewares/body/multipart-scanner';
 import { tempDir } from '../helpers/cleanup';
@@ -45,8 +46,21 @@ function fileFilter(_req, file, done) {
   done(null, true);
 }
 
+class Authenticate {
+  use(_ctx: Koa.Context, next: Koa.Next) {
+    return next();
+  }
+}
+Container.set(Authenticate, new Authenticate());
+
 @JsonController()
 class Photos {
+  @Post('/behind')
+  @UseBefore(Authenticate, ValidateBody, Authenticate)
+  behind(@Body() order: Order, @UploadedFiles('photo', { options }) _files: unknown[]) {
+    return order;
+  }
+
   @Post('/mended')
   @UseBefore(ValidateBody)
   mended(@Body() _order: Order, @UploadedFile('photo', { options: { fileFilter } }) file: any) {
@@ -105,6 +119,7 @@ describe.each(mounts)('an upload under $name', (mount) => {
     ['a query value', 400, '/one?n=x', []],
     ["a broken rule, behind the app's own multer", 422, '/own', BAD_AGE],
     ["authorization, behind the app's own multer", 401, '/private', []],
+    ['a file that is too large, among middleware classes', 413, '/behind', [photo('b.jpg', 11)]],
     ['a second file', 400, '/one', [photo()]],
     ['a file that is too large', 413, '/many?count=1', [photo('b.jpg', 11)]],
     ["a file that is too large for the app's own multer", 413, '/own', [photo('b.jpg', 11)]],

@@ -32,13 +32,23 @@ function withFallback(driver: KoaDriver, use: UseMetadata): UseMetadata {
     try {
       return await instance().use(context, next);
     } catch (error) {
-      // The driver would answer 500. On a route without a class, the app's middleware gets these.
-      if (uploadErrorStatus(error)) throw error;
       const { request, response } = context;
       return driver.handleError(error, undefined, { request, response, context, next });
     }
   };
   return { ...use, middleware };
+}
+
+/**
+ * The driver answers 500 for whatever a middleware class lets through. On a route without a class,
+ * multer's errors go on to the app's middleware, and this driver has them do so on any.
+ */
+function passingUploadErrors(driver: KoaDriver): KoaDriver {
+  const handleError: KoaDriver['handleError'] = (error, action, options) => {
+    if (uploadErrorStatus(error)) throw error;
+    return driver.handleError(error, action, options);
+  };
+  return Object.assign(Object.create(driver) as KoaDriver, { handleError });
 }
 
 /**
@@ -51,9 +61,12 @@ export function supplyReadyMadeClasses(isReadyMade: (middleware: object) => bool
   };
   const { prepareMiddlewares } = drivers;
   drivers.prepareMiddlewares = function (uses) {
+    const driver = uses.some((use) => isReadyMade(use.middleware))
+      ? passingUploadErrors(this)
+      : this;
     return prepareMiddlewares.call(
-      this,
-      uses.map((use) => (isReadyMade(use.middleware) ? withFallback(this, use) : use)),
+      driver,
+      uses.map((use) => (isReadyMade(use.middleware) ? withFallback(driver, use) : use)),
     );
   };
 }
