@@ -97,6 +97,13 @@ class Photos {
     return order;
   }
 
+  @Post('/members')
+  @Authorized()
+  @UseBefore(ValidateBody)
+  members(@Body() order: Order, @UploadedFile('photo', { options }) _file: unknown) {
+    return order;
+  }
+
   @Post('/bucket')
   @UseBefore(ValidateBody)
   bucket(@Body() order: Order, @UploadedFile('photo', { options: { storage } }) _file: unknown) {
@@ -144,6 +151,12 @@ describe.each(mounts)('an upload under $name', (mount) => {
   test('is removed when the body is cut short', async () => {
     const reply = await site.request('/one', cut(multipart([photo(), ['name', 'Ann']])));
     expect([reply.status, reply.text, stored()]).toEqual([400, 'Unexpected end of form', []]);
+  });
+
+  test('gets 413 behind an authorizationChecker that is async', async () => {
+    const open = await mount.serve(Photos, { authorizationChecker: async () => true });
+    const reply = await open.request('/members', multipart([photo('a.jpg', 11)]));
+    expect([reply.status, stored()]).toEqual([413, []]);
   });
 
   test('gets 400 without a boundary', async () => {

@@ -7,6 +7,7 @@ import {
   type ParamMetadata,
 } from 'routing-controllers';
 import { type InputOptions, inputOptionsOf } from './input-options';
+import { passingUploadErrors } from './passing-upload-errors';
 import { isUpload } from '../uploads/uploaded-files';
 import { type DeclaredAction, declaredAction } from './declared-actions';
 import { type Layer, layersOf } from '../router/layers';
@@ -25,10 +26,13 @@ type Gate = (proceed: () => unknown) => Promise<unknown>;
 const mounted = new WeakMap<Layer, Mounted>();
 const gates = new WeakMap<Context, Gate[]>();
 
-type MountListener = (app: Koa, action: DeclaredAction, params: ParamMetadata[]) => void;
+type MountListener = (app: Koa, action: DeclaredAction, params: ParamMetadata[]) => boolean;
 const listeners: MountListener[] = [];
 
-/** Calls `listener` just before `useKoaServer` mounts an action. It may change the `params`. */
+/**
+ * Calls `listener` just before `useKoaServer` mounts an action. It may change the `params`, and
+ * returns true if it sees to the errors of the action's uploads.
+ */
 export function beforeMount(listener: MountListener): void {
   listeners.push(listener);
 }
@@ -86,9 +90,10 @@ KoaDriver.prototype.registerAction = function (this: KoaDriver, metadata, execut
   const position = layers.length;
   const action = declaredAction(metadata);
   const hasUploads = action.params.some(isUpload);
-  for (const listener of listeners) listener(this.koa as Koa, action, metadata.params);
+  const answers = listeners.map((listener) => listener(this.koa as Koa, action, metadata.params));
+  const driver = hasUploads && answers.includes(true) ? passingUploadErrors(this) : this;
   const noting = notingCalls(metadata, execute);
-  registerAction.call(this, metadata, hasUploads ? gated(this, metadata, noting) : noting);
+  registerAction.call(driver, metadata, hasUploads ? gated(this, metadata, noting) : noting);
 
   const layer = layersOf(this.router)?.[position];
   if (!layer) return;

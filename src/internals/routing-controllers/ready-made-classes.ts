@@ -5,7 +5,7 @@ import {
   type KoaMiddlewareInterface,
   type UseMetadata,
 } from 'routing-controllers';
-import { uploadErrorStatus } from '../uploads/upload-errors';
+import { passingUploadErrors } from './passing-upload-errors';
 
 type MiddlewareClass = new () => KoaMiddlewareInterface;
 
@@ -37,18 +37,6 @@ function withFallback(driver: KoaDriver, use: UseMetadata): UseMetadata {
     }
   };
   return { ...use, middleware };
-}
-
-/**
- * The driver answers 500 for whatever a middleware class lets through. On a route without a class,
- * multer's errors go on to the app's middleware, and this driver has them do so on any.
- */
-function passingUploadErrors(driver: KoaDriver): KoaDriver {
-  const handleError: KoaDriver['handleError'] = (error, action, options) => {
-    if (uploadErrorStatus(error)) throw error;
-    return driver.handleError(error, action, options);
-  };
-  return Object.assign(Object.create(driver) as KoaDriver, { handleError });
 }
 
 /**

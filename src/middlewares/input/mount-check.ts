@@ -72,7 +72,9 @@ class CheckStaging<Options> implements Staging<Options> {
 }
 
 beforeMount((app, action, params) => {
-  if (action.before.some(validatesBody)) prepareForForms(app, params);
+  const isValidated = action.before.some(validatesBody);
+  if (isValidated) prepareForForms(app, params);
+  return isValidated;
 });
 
 export const stagingOf = <Options>(check: Check<Options>): Staging<Options> =>
