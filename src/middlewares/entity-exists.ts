@@ -3,8 +3,8 @@ import type * as typedi from 'typedi';
 import { Container, Service, Token } from '../internals/peers/typedi';
 import { badOption, checkOptions, isFunction, isText, rules } from '../common/options';
 import { stage } from '../pipeline/staged-middleware';
-import { quote } from './input/bad-input';
-import { isStorable } from './input/body-values';
+import { quote } from './body/bad-input';
+import { isStorable } from './body/body-values';
 import {
   isControllerWide,
   nameOf,

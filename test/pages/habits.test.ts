@@ -154,12 +154,6 @@ const CASES: Record<string, Case> = {
     visitors: [A, A],
     hits: true,
   },
-  'class instances, and middleware that needs them only for some': {
-    server: { classTransformer: false },
-    outer: [after((ctx) => t(ctx) && (ctx.body = ctx.body.format()))],
-    action: () => new Price(),
-    visitors: [NONE, A],
-  },
   'a stream of objects that middleware serialises, as koa-json does': {
     outer: [after((ctx) => (ctx.body = ctx.body.map((row) => JSON.stringify(row))))],
     action: (ctx) => ((ctx.body = ticks()), ctx),
@@ -209,6 +203,16 @@ describe.each(MOUNTS)('under %s', (_name, mount) => {
     if (rest.reach) expect((await stored())[0].reach).toBe(rest.reach);
   });
 
+  test('class instances that middleware needs only for some are missed once, and the log says so', async () => {
+    const outer = [after((ctx) => t(ctx) && (ctx.body = ctx.body.format()))];
+    const setup = { outer, server: { classTransformer: false } };
+    const { get, warnings } = await onePage(mount, () => new Price(), setup);
+    await get('/p/1');
+    await get('/p/1', A);
+    expect(warnings()).toEqual([expect.stringContaining('The page was removed')]);
+    for (let i = 0; i < 2; i++) expect((await get('/p/1', A)).text).toBe('1.50');
+  });
+
   test('warm of an https URL behind a TLS proxy, without app.proxy, is logged', async () => {
     const setup = { pages: { store: new MemoryPageStore() } };
     const { app, get, pages, warnings } = await onePage(mount, () => 'a', setup);
@@ -240,6 +244,6 @@ describe.each(MOUNTS)('under %s', (_name, mount) => {
     });
     await get('/blog/drafts/p/1', A);
     await get('/blog/p/2');
-    expect((await stored()).map(({ reach }) => reach)).toEqual(['origin', 'file']);
+    expect((await stored()).map(({ reach }) => reach)).toEqual(['origin', 'cdn']);
   });
 });

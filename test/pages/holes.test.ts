@@ -36,7 +36,9 @@ describe.each(MOUNTS)('holes under %s', (_name, mount) => {
   test('200 signed-in visitors on a cold page share one anonymous render', async () => {
     const gate = latch();
     const inside = arrivals();
-    const action = (ctx) => gate.pass().then(() => `${greeting(ctx)} ${ctx.state.user?.name}`);
+    const rest = '<li>More</li>'.repeat(30);
+    const action = (ctx) =>
+      gate.pass().then(() => `${greeting(ctx)} ${ctx.state.user?.name}${rest}`);
     const setup = { outer: [inside.middleware], pages: { maxWait: '1m' } };
     const { get, render, files, directory, stored } = await withHoles(NAME, action, setup);
     const names = Array.from({ length: 200 }, (_, i) => `Visitor é🙂${i}`);
@@ -45,7 +47,7 @@ describe.each(MOUNTS)('holes under %s', (_name, mount) => {
     await inside.reach(201);
     gate.open();
     for (const [i, { text, headers }] of (await Promise.all(asked)).entries()) {
-      expect(text).toBe(`${page(names[i])} undefined`);
+      expect(text).toBe(`${page(names[i])} undefined${rest}`);
       expect(headers['content-encoding']).toBe(i % 3 ? 'gzip' : undefined);
       expect(headers['cache-control']).toBe('private, no-cache');
     }

@@ -228,7 +228,7 @@ describe.each(MOUNTS)("the action's own HTTP, under %s", (_name, mount) => {
     ];
     const { get, pages, app, warnings } = await onePage(mount, counting(), {
       outer,
-      options: { regenerate: true },
+      options: { regenerate: true, ignoreHeaders: ['x-key'] },
     });
     const results = await pages.warm(['/p/1', '/p/closed'], { app, origin: 'http://site.test' });
     expect(results.map(({ outcome }) => outcome)).toEqual(['stored', 'failed']);

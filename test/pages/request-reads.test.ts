@@ -283,7 +283,7 @@ describe.each(MOUNTS)('what a render reads, under %s', (_name, mount) => {
     await get('/p/1');
     expect((await get('/p/1', { 'x-partner': '1' })).text).toBe('1-trade');
     expect(await isEarly('/p/1')).toBe(true);
-    expect((await stored()).map(({ reach }) => reach)).toEqual(['file', 'origin']);
+    expect((await stored()).map(({ reach }) => reach)).toEqual(['cdn', 'origin']);
   });
 
   test('an early hit does not skip a guard that goes by a header', async () => {

@@ -23,13 +23,12 @@ export function holderOf(ctx: Context, source: string): object | undefined {
   return typeof holder === 'object' && holder !== null ? holder : undefined;
 }
 
-/** The values that middleware has put on the object. Its functions and loggers are only tools. */
+/** The values that middleware has put on the object. */
 export function attachedTo(holder: object, source: string): Map<string, unknown> {
   const attached = new Map<string, unknown>();
   for (const name of Object.keys(holder)) {
     if (FRAMEWORK.has(name) || (source === 'req' && OF_NODE.test(name))) continue;
-    const value: unknown = Object.getOwnPropertyDescriptor(holder, name)?.value;
-    if (!isTool(value)) attached.set(name, value);
+    attached.set(name, Object.getOwnPropertyDescriptor(holder, name)?.value);
   }
   return attached;
 }

@@ -29,7 +29,8 @@ export function shapeOf(
 
 const blanks = new WeakMap<object, Fields>();
 
-function blankOf({ constructor }: object): Fields {
+/** A new instance of the same class, for its initial values. It is shared, so only read it. */
+export function blankOf({ constructor }: object): Fields {
   const blank = blanks.get(constructor) ?? (new (constructor as ModelClass)() as Fields);
   blanks.set(constructor, blank);
   return blank;
@@ -38,7 +39,10 @@ function blankOf({ constructor }: object): Fields {
 /** Whether all of a field's rules are in other groups. `@IsOptional()` checks nothing, so it is left out. */
 export function isForOthers(rules: readonly Rule[], groups: readonly string[]): boolean {
   const checks = rules.filter((rule) => rule.type !== 'conditionalValidation');
-  const applies = (rule: Rule): boolean =>
-    rule.always || !rule.groups?.length || rule.groups.some((group) => groups.includes(group));
-  return checks.length > 0 && !checks.some(applies);
+  return checks.length > 0 && !checks.some((rule) => appliesTo(rule, groups));
+}
+
+export function appliesTo(rule: Rule, groups: readonly string[] | undefined): boolean {
+  if (rule.always || !rule.groups?.length || !groups?.length) return true;
+  return rule.groups.some((group) => groups.includes(group));
 }
