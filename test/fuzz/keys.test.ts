@@ -6,8 +6,9 @@ import * as control from '../../src/services/http/cache-control';
 import { isNotModified } from '../../src/services/http/conditional';
 import { bucketTags, isOwnTag, kindTagsOf } from '../../src/services/stores/tags';
 import { urlTagsOfPage, urlTagsOfPurge } from '../../src/services/stores/tags';
-import { hideInputs } from '../../src/services/pages/request/hide-inputs';
-import { withHiddenQuery } from '../../src/services/pages/request/restore-query';
+import { Hiding } from '../../src/services/pages/rendering/hide-inputs';
+import { withHiddenQuery } from '../../src/services/pages/rendering/undo-hiding';
+import { Exchange } from '../../src/services/pages/request/exchange';
 import { identifyPage } from '../../src/services/pages/request/page-key';
 import { valueDigest } from '../../src/services/pages/request/value-digest';
 import { resolveRoute } from '../../src/services/pages/settings/page-route';
@@ -25,20 +26,21 @@ const app = new Koa();
 
 function contextOf(url: string) {
   const req = { url, method: 'GET', headers: { host: 'site.test' }, rawHeaders: [], socket: {} };
-  return app.createContext(req as any, {} as any) as Koa.Context;
+  return app.createContext(req as any, { hasHeader: () => false } as any) as Koa.Context;
 }
 
 /** The page's key, and the query as its render would see it by each parser. */
 function rendered(url: string, route = ROUTES[0]) {
   const ctx = contextOf(url);
-  const id = identifyPage(ctx, route);
-  const { reveal } = hideInputs(ctx, route, id);
+  const exchange = new Exchange(ctx, route, { run: async () => undefined });
+  const { id } = exchange;
+  const hiding = new Hiding(exchange, new Set());
   const seen = JSON.stringify([
     [ctx.url, ctx.originalUrl, ctx.path, ctx.querystring, ctx.href],
     [Object.entries(ctx.query), [...ctx.URL.searchParams], qs.parse(ctx.querystring)],
   ]);
   const query = { ...ctx.query };
-  reveal();
+  hiding.reveal();
   expect([ctx.url, ctx.originalUrl]).toEqual([url, url]);
   return { id, seen, query };
 }
@@ -113,9 +115,9 @@ describe('queries and keys', () => {
         if (id.query.hidden.length === 0) return;
         const shown = id.query.counted && `?${id.query.counted}`;
         const sorted = (url: string) => [...new URL(url, 'http://site.test').searchParams].sort();
-        const direct = withHiddenQuery(`/new${shown}${fragment}`, id);
+        const direct = withHiddenQuery(`/new${shown}${fragment}`, id, ROUTES[0]);
         expect([sorted(direct), direct.endsWith(fragment)]).toEqual([sorted(`/?${sent}`), true]);
-        const back = withHiddenQuery(`/login?next=${encodeURIComponent(`/p${shown}`)}`, id);
+        const back = withHiddenQuery(`/login?next=${encodeURIComponent(`/p${shown}`)}`, id, ROUTES[0]);
         expect(sorted(sorted(back)[0][1])).toEqual(sorted(`/?${sent}`));
       }),
       runs(400),
@@ -240,7 +242,7 @@ test('the work on a URL or header of 64 kB is linear in its length', () => {
     const long = piece.repeat(65_536 / piece.length);
     const before = process.cpuUsage();
     const id = identifyPage(contextOf(`/p?${long}`), ROUTES[0]);
-    withHiddenQuery(long, id);
+    withHiddenQuery(long, id, ROUTES[0]);
     urlTagsOfPage('site.test', long, long);
     urlTagsOfPurge(`/${long}?${long}`, Boolean);
     bucketTags(`a:${long}x`);

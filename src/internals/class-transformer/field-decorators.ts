@@ -4,7 +4,7 @@ import { TransformationType, type TypeMetadata } from '../peers/class-transforme
 interface Storage {
   findTypeMetadata(type: object, name: string): TypeMetadata | undefined;
   findExposeMetadata(type: object, name: string): { options?: { name?: string } } | undefined;
-  findTransformMetadatas(type: object, name: string, direction: TransformationType): unknown[];
+  findTransformMetadatas(type: object, name: string, direction: number): unknown[];
 }
 
 /** class-transformer does not export what its decorators record. A bundle hides it altogether. */

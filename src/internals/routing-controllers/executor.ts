@@ -6,7 +6,6 @@ import {
   type InterceptorInterface,
   type ParamMetadata,
 } from '../peers/routing-controllers';
-import { withRealHeaders } from './real-headers';
 import { unsupported } from './unsupported';
 
 type Intercept = InterceptorInterface['intercept'];
@@ -39,7 +38,7 @@ export class Executor {
       .filter(({ target }) => target !== metadata.target)
       .map(({ interceptor }) => toFunction(interceptor));
     this.#carrier = carrier;
-    this.#execute = withRealHeaders(execute);
+    this.#execute = execute;
     borrowed.add(carrier);
     carrier.appendParams = undefined;
     // Only a callback that ignores `methodOverride` gets here, ahead of the action's filters.

@@ -1,13 +1,17 @@
 import type { Context } from 'koa';
-import type { Action } from 'routing-controllers';
 import { HeaderWatch } from '../node/header-watch';
 
-type Execute = (action: Action) => unknown;
-
 /** An action that is not being rendered for the cache gets the request's own headers, not proxies. */
-export function withRealHeaders(execute: Execute): Execute {
+export function showRealHeaders({ req }: Context): void {
+  HeaderWatch.of(req)?.pauseUnlessRendering();
+}
+
+/** The same for routing-controllers' callback that binds and runs an action. */
+export function withRealHeaders<A extends { context?: unknown }>(
+  execute: (action: A) => unknown,
+): (action: A) => unknown {
   return (action) => {
-    HeaderWatch.of((action.context as Context).req)?.pauseUnlessRendering();
+    showRealHeaders(action.context as Context);
     return execute(action);
   };
 }

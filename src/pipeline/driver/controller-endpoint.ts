@@ -8,6 +8,7 @@ import { ActionResult, toResult } from '../results/results';
 import { Binder } from './binder';
 import { controllerSource } from './controller-source';
 import type { Executor } from '../../internals/routing-controllers/executor';
+import { showRealHeaders } from '../../internals/routing-controllers/real-headers';
 import type { Driver } from './driver';
 import { actionOf } from './request-action';
 
@@ -54,6 +55,7 @@ export class ControllerEndpoint implements Endpoint, Output {
   invoke(call: Invocation, controller: object, args: ActionArguments): MaybePromise<ActionResult> {
     const { ctx } = call;
     call.actionRan = true;
+    showRealHeaders(ctx);
     const metadata = this.#metadata;
     const action = actionOf(ctx);
     const values = [...((metadata.appendParams?.(action) ?? []) as unknown[]), ...args];

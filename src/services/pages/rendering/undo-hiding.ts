@@ -36,7 +36,7 @@ function spareHiddenCookies({ exchange, before }: Attempt, hiding: Hiding): void
 }
 
 /** A redirect that was made of the query is shared with nobody, so it gets back what was hidden. */
-function withHiddenQuery(location: string, id: PageId, route: PageRoute): string {
+export function withHiddenQuery(location: string, id: PageId, route: PageRoute): string {
   const { path, query } = id.routed ?? id;
   if (query.hidden.length === 0) return location;
   const hidden = query.hidden.map(({ text }) => text).join('&');
