@@ -128,6 +128,38 @@ describe('an index that is cut short', () => {
   });
 });
 
+describe("an index in another of lmdb's formats", () => {
+  function withVersions(first: number, second: number, shift = 0) {
+    const index = fs.readFileSync(RELEASE_1);
+    for (const [page, version] of [
+      [0, first],
+      [4096, second],
+    ]) {
+      index.writeUInt16LE(version, page + 28);
+      index.copy(index, page + 24 - shift, page + 24, page + 168);
+    }
+    return { index, ...diskStore(folderWith(index)) };
+  }
+
+  test.each([
+    [3, 0],
+    [1, 8],
+  ])('is refused and left as it is (version %d)', async (version, shift) => {
+    const { store, directory, index } = withVersions(version, version, shift);
+    await expect(purge(store, 't')).rejects.toMatchObject({
+      code: 'STILLPAGE_STORE_FORMAT',
+      message: expect.stringContaining(`version ${version} of lmdb's file format`),
+    });
+    expect(fs.readFileSync(ownFile(directory)).equals(index)).toBe(true);
+  });
+
+  test('is told from one whose version number is damaged', async () => {
+    const { store, logged } = withVersions(3, 2);
+    await save(store, 'a');
+    expect(logged()).toContain('the page index is damaged');
+  });
+});
+
 test.each(['index.mdb', 'index.mdb-lock'])('deleting only %s begins a new index', async (name) => {
   const { store, directory } = diskStore();
   await save(store, 'a');

@@ -6,6 +6,11 @@ import { bootTime } from '../../common/boot-time';
 const PAGE = { flags: 18, lower: 20, body: 24 };
 const META = { magic: 24, version: 28, mapSize: 40, pageSize: 48, lastPage: 144, transaction: 152 };
 const META_LENGTH = 168;
+const MAGIC = 0xbeefc0de;
+const VERSION = 2;
+/** lmdb's first format, which it can still be built for, has a shorter page header. */
+const MAGIC_OFFSETS = [META.magic, 16];
+const PAGE_SIZES = [512, 1024, 2048, 4096, 8192, 16_384, 32_768, 65_536];
 /** The trees of free pages and of tables, as a meta page describes them. */
 const FREE = { flags: 52, depth: 54, root: 88 };
 const MAIN = { flags: 100, depth: 102, root: 136 };
@@ -22,6 +27,31 @@ const LARGEST_MAP = 2 ** 40;
 type Read = (position: number, length: number) => Buffer;
 
 const word = (bytes: Buffer, at: number): number => Number(bytes.readBigInt64LE(at));
+
+/**
+ * The version of lmdb's file format, if the file has another than the one described here. Both meta
+ * pages must name it, which damage does not bring about.
+ */
+export function otherFormatOf(file: string): number | undefined {
+  if (!fs.existsSync(file)) return undefined;
+  const descriptor = fs.openSync(file, 'r');
+  // The version follows the magic number in every format.
+  const versionAt = (position: number): number | undefined => {
+    const bytes = Buffer.alloc(8);
+    fs.readSync(descriptor, bytes, 0, bytes.length, position);
+    return bytes.readUInt32LE(0) === MAGIC ? bytes.readUInt16LE(4) : undefined;
+  };
+  try {
+    for (const offset of MAGIC_OFFSETS) {
+      const version = versionAt(offset);
+      if (version === undefined || version === VERSION) continue;
+      if (PAGE_SIZES.some((size) => versionAt(size + offset) === version)) return version;
+    }
+    return undefined;
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
 
 /**
  * Whether an existing index is overwritten or cut short. lmdb maps its file into memory and trusts
@@ -51,7 +81,7 @@ function isSound(read: Read, descriptor: number): boolean {
   try {
     const first = read(0, META_LENGTH);
     const pageSize = first.readUInt32LE(META.pageSize);
-    if (pageSize < 512 || pageSize > 65_536 || (pageSize & (pageSize - 1)) !== 0) return false;
+    if (!PAGE_SIZES.includes(pageSize)) return false;
     const second = read(pageSize, META_LENGTH);
     if (![first, second].every((meta) => isMeta(meta, pageSize))) return false;
     const [even, odd] = [word(first, META.transaction), word(second, META.transaction)];
@@ -86,8 +116,8 @@ function isMeta(meta: Buffer, pageSize: number): boolean {
     word(meta, at) >= least && word(meta, at) <= most;
   return (
     (meta.readUInt16LE(PAGE.flags) & META_PAGE) !== 0 &&
-    meta.readUInt32LE(META.magic) === 0xbeefc0de &&
-    meta.readUInt16LE(META.version) === 2 &&
+    meta.readUInt32LE(META.magic) === MAGIC &&
+    meta.readUInt16LE(META.version) === VERSION &&
     meta.readUInt32LE(META.pageSize) === pageSize &&
     (meta.readUInt16LE(FREE.flags) & ~OPTIONS) === INTEGER_KEYS &&
     meta.readUInt16LE(MAIN.flags) === 0 &&

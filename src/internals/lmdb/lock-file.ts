@@ -13,6 +13,8 @@ const LAYOUTS = [
   { owner: 68, kindAt: 64, kind: 0x84 }, // musl
 ];
 const THREAD_ID = 0x3fff_ffff;
+/** The kernel sets this bit in a robust mutex whose owner has died, and the next owner clears it. */
+const OWNER_DIED = 0x4000_0000;
 
 /**
  * By inode. Closing any descriptor of a file drops all of the process's locks on it, lmdb's too
@@ -26,14 +28,28 @@ const descriptors = new Map<string, number>();
  * does. Only Linux shows this.
  */
 export function otherWriter(lockFile: string): string | undefined {
+  const state = stateOf(lockFile);
+  const thread = state && state.mutex & THREAD_ID;
+  return thread ? `writer.${thread}.${state.lastTransaction}` : undefined;
+}
+
+/** Whether the last process to take lmdb's lock died with it, in whichever container it ran. */
+export function hasWriterDied(lockFile: string): boolean {
+  return ((stateOf(lockFile)?.mutex ?? 0) & OWNER_DIED) !== 0;
+}
+
+function stateOf(lockFile: string): { mutex: number; lastTransaction: bigint } | undefined {
   if (process.platform !== 'linux' || endianness() !== 'LE' || !isMainThread) return undefined;
   const descriptor = descriptorOf(lockFile);
   if (descriptor === undefined) return undefined;
   const bytes = Buffer.alloc(LENGTH);
   fs.readSync(descriptor, bytes, 0, LENGTH, 0);
   const layout = LAYOUTS.find(({ kindAt, kind }) => bytes.readUInt32LE(kindAt) === kind);
-  const thread = layout && bytes.readUInt32LE(layout.owner) & THREAD_ID;
-  return thread ? `writer.${thread}.${bytes.readBigUInt64LE(LAST_TRANSACTION)}` : undefined;
+  if (!layout) return undefined;
+  return {
+    mutex: bytes.readUInt32LE(layout.owner),
+    lastTransaction: bytes.readBigUInt64LE(LAST_TRANSACTION),
+  };
 }
 
 function descriptorOf(file: string): number | undefined {

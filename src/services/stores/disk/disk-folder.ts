@@ -35,7 +35,7 @@ export class DiskFolder {
   #lookedAt = -Infinity;
   /** The purge count up to which the memory tier is informed. */
   #heard = 0;
-  /** How many changes are queued. Without any, a turn at the lock only opens the index. */
+  /** How many changes are queued. Without any, a turn at the lock only opens or reads the index. */
   #changes = 0;
   #quiet: { commit?: number; since: number } = { since: 0 };
   /** A closed folder refuses work until this is cleared. */
@@ -59,8 +59,9 @@ export class DiskFolder {
   hear(): boolean {
     try {
       const attached = this.#present();
-      if (attached) this.#look(attached, () => undefined);
-      return attached !== undefined;
+      if (!attached?.opened.environment.isReader) return false;
+      this.#look(attached, () => undefined);
+      return true;
     } catch {
       return false;
     }
@@ -70,7 +71,8 @@ export class DiskFolder {
   async read<T>(look: (catalogue: Catalogue) => T): Promise<T> {
     for (;;) {
       const attached = this.#present();
-      if (attached) return this.#look(attached, look);
+      if (attached?.opened.environment.isReader) return this.#look(attached, look);
+      if (attached) return this.#writes.add((locked) => this.#look(locked, look));
       await this.#writes.add(() => undefined);
     }
   }

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import type * as Lmdb from 'lmdb';
 import { reportsDamage, reportsOtherFlags } from '../../../internals/lmdb/errors';
+import { registerReader } from '../../../internals/lmdb/reader-lock';
 import { activeReaders, lastCommitOf } from '../../../internals/lmdb/statistics';
 import { FlushMark } from './flush-mark';
 import type { IndexFiles } from './index-files';
@@ -8,6 +9,9 @@ import { DamagedIndex } from './table';
 
 /** A reader this many transactions behind is not merely in the middle of a read. */
 const MOST_LAG = 8;
+
+/** How often a process that could not register as a reader tries again. */
+const REGISTER_EVERY_MS = 250;
 
 /** Not an import, so that an app with another store never loads the native module. */
 // eslint-disable-next-line @typescript-eslint/no-require-imports -- jest cannot run `import()`
@@ -57,6 +61,9 @@ export class Environment {
   readonly #files: IndexFiles;
   readonly #mark: FlushMark;
   readonly #inodes: readonly (bigint | undefined)[];
+  #isReader = false;
+  #triedToRegisterAt = -Infinity;
+  #isInTransaction = false;
   #size = 0;
   #sizeAtReaderCheck = 0;
   #flushing: Promise<void> = Promise.resolve();
@@ -94,8 +101,28 @@ export class Environment {
     return this.#mark.isSet ? lastCommitOf(this.root) : undefined;
   }
 
+  /**
+   * Whether `read` may be called without the write lock. It may not while a process in another
+   * container has the index open under the same process id.
+   */
+  get isReader(): boolean {
+    return this.#isReader;
+  }
+
+  /** Becomes a reader if that is possible by now. Call it under the write lock. */
+  tryToRegister(): void {
+    if (this.#isReader || performance.now() - this.#triedToRegisterAt < REGISTER_EVERY_MS) return;
+    this.#triedToRegisterAt = performance.now();
+    this.#isReader = registerReader(loadLmdb(), this.root);
+    // The first read takes a lock, to get its slot.
+    if (this.#isReader) this.read(() => this.root.doesExist('meta'));
+  }
+
   /** Runs `look` on what all processes have committed, and lets go of that snapshot. */
   read<T>(look: () => T): T {
+    if (this.#isInTransaction) return look();
+    // A writer needs no registration, and a transaction that changes nothing writes nothing.
+    if (!this.#isReader) return this.#inTransaction(look);
     try {
       return look();
     } finally {
@@ -106,7 +133,7 @@ export class Environment {
   /** Call it under the write lock. */
   write(change: () => void): void {
     this.#mark.set();
-    this.root.transactionSync(change);
+    this.#inTransaction(change);
   }
 
   /**
@@ -146,5 +173,14 @@ export class Environment {
     this.#mark.close();
     // With no asynchronous write to wait for, lmdb closes before it returns.
     this.root.close().catch(() => undefined);
+  }
+
+  #inTransaction<T>(work: () => T): T {
+    this.#isInTransaction = true;
+    try {
+      return this.root.transactionSync(work);
+    } finally {
+      this.#isInTransaction = false;
+    }
   }
 }

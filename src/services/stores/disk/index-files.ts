@@ -1,7 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { StillpageError } from '../../../common/errors';
 import type { Logger } from '../../../common/logger';
-import { isDamaged } from '../../../internals/lmdb/data-file';
+import { isDamaged, otherFormatOf } from '../../../internals/lmdb/data-file';
 import { OWN_FOLDER } from './file-names';
 import { wasCutOff } from './flush-mark';
 
@@ -23,6 +24,15 @@ export class IndexFiles {
   /** Finds out with plain file calls, which fail politely, whether lmdb can open the index. */
   prepare(logger: Logger): void {
     const { folder, data, lock } = this;
+    const format = otherFormatOf(data);
+    if (format !== undefined) {
+      throw new StillpageError(
+        'STILLPAGE_STORE_FORMAT',
+        `${data} has version ${format} of lmdb's file format, which this release does not read. ` +
+          'Install the lmdb that koa-stillpage asks for, without overrides or build flags, ' +
+          `and delete ${folder} or use another folder.`,
+      );
+    }
     if (wasCutOff(this.flushMark)) {
       const message = 'the machine went down while the page index was in use; starting a new one';
       logger.warn({ file: data }, `stillpage: ${message}`);

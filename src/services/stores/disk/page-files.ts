@@ -3,7 +3,7 @@ import path from 'node:path';
 import { promisify } from 'node:util';
 import { crc32 } from 'node:zlib';
 import { DEFAULT_FOLDER, OWN_FOLDER, PAGE_FILE } from './file-names';
-import { isLeftOver, ownedName } from './owners';
+import { ownedName, stateOfOwner } from './owners';
 import type { PageRecord } from './records';
 
 const DRAFTS = `${OWN_FOLDER}/drafts/`;
@@ -55,7 +55,7 @@ export class PageFiles {
   /** A process that crashes again and again may never live until its first sweep. */
   removeLeftOverDrafts(): void {
     const drafts = fs.existsSync(this.#path(DRAFTS)) ? fs.readdirSync(this.#path(DRAFTS)) : [];
-    for (const name of drafts.filter(isLeftOver)) this.remove(DRAFTS + name);
+    for (const name of drafts) if (stateOfOwner(name) === 'ended') this.remove(DRAFTS + name);
   }
 
   /** Whether a file that the index does not know is there, and may be somebody else's. */

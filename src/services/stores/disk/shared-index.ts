@@ -1,6 +1,6 @@
 import { StillpageError } from '../../../common/errors';
 import type { Logger } from '../../../common/logger';
-import { otherWriter } from '../../../internals/lmdb/lock-file';
+import { hasWriterDied, otherWriter } from '../../../internals/lmdb/lock-file';
 import { DiskIndex } from './disk-index';
 import { asDamage, Environment, loadLmdb } from './environment';
 import { IndexFiles } from './index-files';
@@ -34,7 +34,7 @@ export class SharedIndex {
   /** @param allowance the size up to which the file may grow for the sake of a slow reader */
   constructor(directory: string, allowance: number, logger: () => Logger) {
     this.#files = new IndexFiles(directory);
-    this.#lock = new WriteLock(this.#files.folder);
+    this.#lock = new WriteLock(this.#files.folder, () => hasWriterDied(this.#files.lock));
     this.#allowance = allowance;
     this.#logger = logger;
   }
@@ -67,7 +67,9 @@ export class SharedIndex {
       if (obstacle && !isOverdue(obstacle)) return obstacle;
       if (obstacle) this.#abandon(obstacle);
       holder = undefined;
-      work(this.#opened ?? this.#open());
+      const opened = this.#opened ?? this.#open();
+      opened.environment.tryToRegister();
+      work(opened);
       return undefined;
     } catch (error) {
       const thrown = this.failed(error);
@@ -149,7 +151,8 @@ export class SharedIndex {
       }
       const { root } = environment;
       const index = root.transactionSync(() => new DiskIndex(root, this.#files.data));
-      environment.read(() => index.count); // The first read takes a lock, to get its slot.
+      environment.tryToRegister();
+      environment.read(() => index.count); // Damage that shows here is dealt with at once.
       if (openAtExit.size === 0) process.on('exit', closeAll);
       openAtExit.add(this);
       return (this.#opened = { environment, index });

@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { isLeftOver, ownedName } from './owners';
+import { ownedName, stateOfOwner } from './owners';
 
 const PREFIX = 'lock.';
 const FREE = `${PREFIX}free`;
@@ -10,12 +10,15 @@ const FREE = `${PREFIX}free`;
  */
 export class WriteLock {
   readonly #folder: string;
+  readonly #hasHolderDied: () => boolean;
   readonly #owner = PREFIX + ownedName();
   #holds = 0;
   #name: string | undefined;
 
-  constructor(folder: string) {
+  /** @param hasHolderDied asked about a holder whose process cannot be seen from here */
+  constructor(folder: string, hasHolderDied: () => boolean) {
     this.#folder = folder;
+    this.#hasHolderDied = hasHolderDied;
   }
 
   /** Between a `take` and its `release`. */
@@ -67,10 +70,15 @@ export class WriteLock {
     for (const name of fs.readdirSync(this.#folder)) {
       if (!name.startsWith(PREFIX) || name === except) continue;
       if (name === FREE) return this.#nextName(); // Released a moment ago.
-      if (!name.startsWith(this.#owner) && !isLeftOver(name.slice(PREFIX.length))) return name;
+      if (!name.startsWith(this.#owner) && !this.#isLeftOver(name)) return name;
       fs.rmSync(`${this.#folder}/${name}`, { force: true });
     }
     return undefined;
+  }
+
+  #isLeftOver(name: string): boolean {
+    const state = stateOfOwner(name.slice(PREFIX.length));
+    return state === 'unknown' ? this.#hasHolderDied() : state === 'ended';
   }
 
   #rename(from: string, to: string): boolean {
