@@ -65,6 +65,13 @@ sub vcl_purge {
   }
 }
 
+sub vcl_synth {
+  # Tells the app that this VCL answered. The reason phrase does not survive HTTP/2.
+  if (resp.reason == "Purged") {
+    set resp.http.X-Stillpage-Purged = "1";
+  }
+}
+
 sub vcl_req_cookie {
   # The cookies that koa-stillpage ignores. Add your ignoreCookies: "name=", or a prefix.
   if (req.http.Cookie ~ {"(?x)(?:^|;)[ ]*+(?!

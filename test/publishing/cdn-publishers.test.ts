@@ -115,6 +115,30 @@ describe.each(['fastly', 'cloudflare'] as const)('%s', (name) => {
     expect(site.events.publishError).toEqual([]);
   });
 
+  test('a backlog that meets the rate limit takes one more call, which reaches every page', async () => {
+    const site = await behind(name);
+    const tags = Array.from({ length: 3000 }, (_, n) => `item:${n}`);
+    const keys = await site.keysOfPage('/last', [tags.at(-1)]);
+    site.cdn.interfere = () => {
+      if (site.cdn.statuses.length === 1) return [429, refusal('Slow'), { 'retry-after': '2' }];
+    };
+    await site.purge(tags);
+    await eventually(async () => (await site.publishing.stats())[name].failures === 1);
+    expect(site.timesPurged(keys)).toBe(0);
+    site.clock.advance(2000);
+    await site.idle();
+    expect(site.cdn.statuses).toEqual([200, 429, 200]);
+    expect(site.timesPurged(keys)).toBeGreaterThan(0);
+    expect(site.logger.lines.map(({ message }) => message)).toEqual([
+      expect.stringContaining('purges all pages there instead'),
+    ]);
+  });
+
+  test('the same id at another address is another destination', async () => {
+    const [usual, other] = [create({}), create({ apiUrl: 'http://127.0.0.1:1' })];
+    expect(await other.destination()).not.toBe(await usual.destination());
+  });
+
   test('a lasting 403 is reported without the token, and the purge lands afterwards', async () => {
     const site = await behind(name);
     const keys = await site.keysOfPage('/a', ['news']);
@@ -183,6 +207,25 @@ test('Cloudflare can refuse with status 200', async () => {
     .create({ apiUrl })
     .purgeKeys(['a'], new AbortController().signal);
   await expect(purge).rejects.toThrow('Cloudflare answered 200: Rate limit reached (1134)');
+});
+
+test("a large import leaves most of Fastly's hourly limit unspent", async () => {
+  const site = await behind('fastly');
+  const tags = Array.from({ length: 12_000 }, (_, n) => `item:${n}`);
+  const keys = await site.keysOfPage('/last', [tags.at(-1)]);
+  await site.purge(tags);
+  await site.idle();
+  expect(site.timesPurged(keys)).toBeGreaterThan(0);
+  site.clock.advance(10_000);
+  await site.idle();
+  expect(site.timesPurged(keys)).toBeGreaterThan(1);
+  expect(site.cdn.keys.length).toBeLessThan(11_000);
+
+  site.cdn.keys.length = 0;
+  await site.purge(['one']);
+  await site.idle();
+  expect(site.cdn.keys).toHaveLength(2);
+  expect(site.timesPurged(keys)).toBe(0);
 });
 
 test('Fastly says when its rate limit ends', async () => {

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import http from 'node:http';
+import net from 'node:net';
 import path from 'node:path';
 import { CloudflarePublisher, FastlyPublisher, FolderPublisher } from '../../src';
 import { keyOf, OVERFLOW_KEY } from '../../src/services/publishing/cdn/cache-keys';
@@ -33,6 +34,27 @@ async function behindNginx() {
 }
 
 describeWith(['nginx'], 'nginx, configured as in the docs', () => {
+  test('serves a request that names its host without a Host header, as under HTTP/3', async () => {
+    const root = tempDir();
+    const site = rig([new FolderPublisher({ directory: root, origin: ORIGIN })]);
+    await site.put('/a', 'file');
+    await site.publishing.close();
+    const app = await listen({
+      callback: () => (req, res) =>
+        res.end(`${req.headers.host} ${req.headers['x-forwarded-host']}`),
+    });
+    const nginx = await startNginx({ root, app: app.origin, origin: 'http://example.com' });
+    const get = async (target: string) => {
+      const socket = net.connect(Number(new URL(nginx.origin).port), '127.0.0.1');
+      socket.write(`GET ${target} HTTP/1.0\r\n\r\n`);
+      return String(Buffer.concat(await socket.toArray())).split('\r\n\r\n')[1];
+    };
+    expect(await get('http://example.com/a')).toBe('file');
+    expect(await get('http://example.com/b')).toBe('example.com example.com');
+    expect(await get('http://other.test/a')).toBe('other.test other.test');
+    expect(await get('/b')).toBe('example.com example.com');
+  });
+
   test('sends each type with its charset, in each encoding', async () => {
     const site = await behindNginx();
     const types = [

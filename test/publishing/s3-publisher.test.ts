@@ -13,12 +13,14 @@ import { startSite } from './support/site';
 let endpoint: string;
 let folders = 0;
 
-beforeAll(async () => {
+async function startS3() {
   // s3rver makes its continuation tokens with DES.
   const args = ['--openssl-legacy-provider', path.join(__dirname, 'support/s3rver.js'), tempDir()];
   const [, port] = await start(process.execPath, args).printed(/port (\d+)\./);
-  endpoint = `http://127.0.0.1:${port}`;
-});
+  return `http://127.0.0.1:${port}`;
+}
+
+beforeAll(async () => void (endpoint = await startS3()));
 
 function connect(address: string, sessionToken?: string) {
   const client = new S3Client({
@@ -85,6 +87,49 @@ test.each([
 });
 
 describe('S3Publisher', () => {
+  test('moved to a bucket of the same name at another endpoint, and back, keeps both true', async () => {
+    const here = bucket();
+    await here.put('/a', 'a');
+    await here.put('/b', 'b');
+    await here.holds(['a', 'b']);
+    await here.idle();
+    await here.publishing.close();
+    const { store, clock, prefix } = here;
+    const deploy = (address: string) => {
+      const options = { client: connect(address), bucket: 'site', prefix, origin: ORIGIN };
+      return rig([new S3Publisher(options)], { store, clock });
+    };
+
+    const elsewhere = await startS3();
+    const there = deploy(elsewhere);
+    const statusThere = async () => (await request(elsewhere, `/site/${prefix}/a`)).status;
+    await eventually(async () => (await statusThere()) === 200);
+    await there.purge(['/a']);
+    await eventually(async () => (await statusThere()) === 404);
+    await there.publishing.close();
+
+    deploy(endpoint);
+    await here.holds(['b']);
+  });
+
+  test('knows an endpoint from the environment, and on AWS only the name counts', async () => {
+    const destination = (region = 'eu-west-1') => {
+      const credentials = { accessKeyId: 'S3RVER', secretAccessKey: 'S3RVER' };
+      const requestHandler = { handle: () => Promise.reject(new Error('Nothing is to be sent.')) };
+      const client = new S3Client({
+        region,
+        credentials,
+        requestHandler,
+        defaultsMode: 'standard',
+      });
+      return new S3Publisher({ client, bucket: 'site', prefix: 'p', origin: ORIGIN }).destination();
+    };
+    expect([await destination(), await destination('us-east-1')]).toEqual(['site/p/', 'site/p/']);
+    process.env.AWS_ENDPOINT_URL_S3 = endpoint;
+    onCleanup(() => delete process.env.AWS_ENDPOINT_URL_S3);
+    expect(await destination()).toContain(`${endpoint}/site/`);
+  });
+
   test('puts each page under its path with its headers, and deletes it when it goes', async () => {
     const site = bucket();
     for (const url of ['/', '/news', '/news/', '/index.html', encodeURI('/я b'), '/news?page=2']) {

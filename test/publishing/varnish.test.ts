@@ -4,6 +4,7 @@ import path from 'node:path';
 import Koa from 'koa';
 import { VarnishPublisher } from '../../src';
 import { keyOf } from '../../src/services/publishing/cdn/cache-keys';
+import { onCleanup } from '../helpers/cleanup';
 import { Ask, freePort, listen, request } from '../helpers/http';
 import { describeWith } from '../helpers/programs';
 import { eventually, latch } from '../helpers/timing';
@@ -25,6 +26,26 @@ async function asVisitor(port: number, url: string, headers: string, { tls = fal
   );
   socket.write(`GET ${url} HTTP/1.0\r\nHost: visited.test\r\n${headers}\r\n`);
   return String(Buffer.concat(await socket.toArray())).split('\r\n\r\n')[1];
+}
+
+/** A proxy whose answers have no reason phrase, as those that Node 26 fetches over HTTP/2. */
+async function withoutReasons(origin: string, { keepsBody = true } = {}) {
+  // Not an HTTP server, since Node's refuses the method BAN.
+  const server = net.createServer((near) => {
+    near
+      .on('error', () => undefined)
+      .once('data', async (ask) => {
+        const far = net.connect(Number(new URL(origin).port), '127.0.0.1');
+        far.write(String(ask).replace(/^connection: .*$/im, 'connection: close'));
+        const answer = String(Buffer.concat(await far.toArray())).replace(/^(\S+ \d+ ).*/, '$1');
+        near.end(keepsBody ? answer : answer.replace(/<[^]*/, (page) => ' '.repeat(page.length)));
+      });
+  });
+  await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
+  onCleanup(() => new Promise((resolve) => server.close(resolve)));
+  const url = `http://127.0.0.1:${(server.address() as net.AddressInfo).port}`;
+  expect((await fetch(url, { method: 'BAN' })).statusText).toBe('');
+  return url;
 }
 
 describeWith(['varnishd'], 'Varnish, configured as in the docs', () => {
@@ -217,6 +238,16 @@ describeWith(['varnishd'], 'Varnish, configured as in the docs', () => {
     ).rejects.toThrow(/answered 403: .*STILLPAGE_PURGE_SECRET/);
   });
 
+  test('a purge counts with neither the reason phrase nor the page that repeats it', async () => {
+    const url = await withoutReasons(varnish.origin, { keepsBody: false });
+    const publisher = new VarnishPublisher({ url, secret: PURGE_SECRET });
+    await expect(publisher.purgeKeys(['0123456789ab'], signal)).resolves.toBeUndefined();
+    await expect(publisher.purgeUrls(['http://site.test/'], signal)).resolves.toBeUndefined();
+    await expect(new VarnishPublisher({ url }).purgeKeys(['0123456789ab'], signal)).rejects.toThrow(
+      'answered 403: Forbidden.',
+    );
+  });
+
   test('a full batch is accepted, and reaches one server although another is down', async () => {
     const site = await behindVarnish();
     const direct = await site.request('/p/1');
@@ -246,6 +277,13 @@ describeWith(['varnishd'], 'Varnish, configured otherwise', () => {
       await new VarnishPublisher({ url: varnish.origin, secret }).purgeKeys(keys, signal);
       expect(isVarnishHit(await varnish.request('/p/1'))).toBe(false);
     }
+
+    // Like release 2's, it marks its answer with no header.
+    await eventually(async () => isVarnishHit(await varnish.request('/p/1')));
+    const publisher = new VarnishPublisher({ url: await withoutReasons(varnish.origin) });
+    await publisher.purgeKeys([key], signal);
+    await publisher.purgeUrls(['http://site.test/'], signal);
+    expect(isVarnishHit(await varnish.request('/p/1'))).toBe(false);
   });
 
   test('the recipe takes no purge while Varnish has no secret', async () => {

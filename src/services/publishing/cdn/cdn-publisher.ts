@@ -52,6 +52,9 @@ export abstract class CdnPublisher extends PagePublisher {
   /** @internal Where that is fewer than `batchSize`. */
   readonly urlsPerCall?: number;
 
+  /** @internal Where the CDN limits them, and makes a client that has gone over wait for long. */
+  readonly keysPerHour?: number;
+
   /** Response headers that keep the CDN from storing a response. */
   abstract readonly uncachedHeaders: Readonly<Record<string, string>>;
 

@@ -6,6 +6,11 @@ import { Urgency } from '../outbox/urgency';
 import type { PublishingHost } from '../base/publishing-host';
 import { keyOf, OVERFLOW_KEY } from './cache-keys';
 import type { CdnPublisher } from './cdn-publisher';
+import { PurgeBudget } from './purge-budget';
+
+/** Under a rate limit, this many waiting tags are replaced by one purge of all pages. */
+const BACKLOG = 100;
+const WARN_EVERY_MS = 60_000;
 
 /** The memo of a purge that has been sent once. */
 const SENT = 'sent';
@@ -16,10 +21,13 @@ export class CdnPurger implements JobPlanner {
   readonly concurrency = 1;
   readonly #publisher: CdnPublisher;
   readonly #host: PublishingHost;
+  readonly #budget: PurgeBudget;
+  #warnedAt = -Infinity;
 
   constructor(publisher: CdnPublisher, host: PublishingHost) {
     this.#publisher = publisher;
     this.#host = host;
+    this.#budget = new PurgeBudget(publisher.keysPerHour);
   }
 
   scope(): string {
@@ -32,17 +40,42 @@ export class CdnPurger implements JobPlanner {
   }
 
   plan(tasks: readonly Task[]): Job[] {
-    const { batchSize } = this.#publisher.cdnSettings;
     const tags = tasks.filter(({ kind }) => kind === 'tag');
     const rest = tasks.filter(({ kind }) => kind !== 'tag');
     const urls = rest.filter((task) => this.#urlOf(task));
     return [
-      // One place in each call is the overflow key's.
-      ...chunks(tags, batchSize - 1).map((batch) => this.#purgeTags(batch)),
+      ...this.#planTags(tags),
       ...this.#batchesOf(urls).map((batch) => this.#purgeUrls(batch)),
       // The pages at these URLs are covered by tags.
       { tasks: rest.filter((task) => !this.#urlOf(task)), targets: [], run: async () => [] },
     ];
+  }
+
+  #planTags(tasks: Task[]): Job[] {
+    if (tasks.length >= BACKLOG && this.#budget.isTight(this.#host.clock.now())) {
+      return [this.#replaceWithAll(tasks)];
+    }
+    // One place in each call is the overflow key's.
+    const batches = chunks(tasks, this.#publisher.cdnSettings.batchSize - 1);
+    return batches.map((batch) => this.#purgeTags(batch));
+  }
+
+  /**
+   * A backlog that the CDN takes only slowly would leave purged pages there for up to an hour. The
+   * purge of all pages goes through the queue, so it is sent after every tag that it replaces.
+   */
+  #replaceWithAll(tasks: Task[]): Job {
+    const run: Job['run'] = async ({ enqueue }) => {
+      await enqueue([{ kind: 'tag', value: ALL_PAGES }]);
+      const [publisher, now] = [this.#publisher.name, this.#host.clock.now()];
+      if (now - this.#warnedAt >= WARN_EVERY_MS) {
+        this.#warnedAt = now;
+        const message = `Publisher "${publisher}" has more tags to purge than the CDN's rate limit allows, so it purges all pages there instead.`;
+        this.#host.logger.warn({ publisher }, message);
+      }
+      return [];
+    };
+    return { tasks, targets: [], run };
   }
 
   /** Each failure halves a batch, until it fits the deadline, or the URL at fault stands alone. */
@@ -60,7 +93,11 @@ export class CdnPurger implements JobPlanner {
   #purgeTags(tasks: Task[]): Job {
     const tags = [...new Set(tasks.map((task) => (isResync(task) ? ALL_PAGES : task.value)))];
     const keys = [...tags.map(keyOf), OVERFLOW_KEY];
-    const job = this.#job(tasks, tags, (signal) => this.#publisher.purgeKeys(keys, signal));
+    const job = this.#job(tasks, tags, (signal) =>
+      this.#budget.spend(keys.length, this.#host.clock.now(), () =>
+        this.#publisher.purgeKeys(keys, signal),
+      ),
+    );
     return { ...job, speaksForAll: true };
   }
 

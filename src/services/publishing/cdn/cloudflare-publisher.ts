@@ -78,7 +78,7 @@ export class CloudflarePublisher extends CdnPublisher {
       json,
       secret: this.#token,
       signal,
-      complaint: ({ ok }, body) => {
+      complaint: ({ ok, body }) => {
         const { success, errors } = (body ?? {}) as Envelope;
         if (ok && success === true) return undefined;
         const reasons = errors?.map(({ code, message }) => `${message} (${code})`);

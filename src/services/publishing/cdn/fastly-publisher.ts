@@ -18,6 +18,8 @@ export interface FastlyPublisherOptions extends CdnPublisherOptions {
 const BATCH_SIZE = 256;
 const HEADER_BYTES = 16_384;
 
+const API = 'https://api.fastly.com';
+
 const RULES = {
   serviceId: ID_RULE,
   token: TOKEN_RULE,
@@ -35,13 +37,15 @@ export class FastlyPublisher extends CdnPublisher {
   readonly uncachedHeaders: Readonly<Record<string, string>> = DO_NOT_KEEP;
   /** @internal */
   override readonly urlsPerCall = 1;
+  /** @internal For all services of a customer together. */
+  override readonly keysPerHour = 100_000;
   readonly #serviceId: string;
   readonly #token: string;
   readonly #api: string;
 
   constructor(options: FastlyPublisherOptions) {
     checkOptions('FastlyPublisher', options, RULES, ['serviceId', 'token']);
-    const { name = 'fastly', batchSize = BATCH_SIZE, apiUrl = 'https://api.fastly.com' } = options;
+    const { name = 'fastly', batchSize = BATCH_SIZE, apiUrl = API } = options;
     super({ ...options, name, batchSize });
     this.#serviceId = options.serviceId;
     this.#token = readToken('FastlyPublisher', options.token);
@@ -49,7 +53,7 @@ export class FastlyPublisher extends CdnPublisher {
   }
 
   override async destination(): Promise<string> {
-    return this.#serviceId;
+    return this.#api === API ? this.#serviceId : `${this.#api} ${this.#serviceId}`;
   }
 
   headersFor(page: CdnPage): Record<string, string> {
@@ -74,10 +78,10 @@ export class FastlyPublisher extends CdnPublisher {
       json,
       secret: this.#token,
       signal,
-      complaint: ({ ok, statusText }, body) => {
+      complaint: ({ ok, reason, body }) => {
         if (ok) return body ? undefined : 'the body is not JSON';
         const { msg, title, detail } = (body ?? {}) as Record<string, string | undefined>;
-        return [msg ?? title ?? statusText, detail].filter(Boolean).join(': ');
+        return [msg ?? title ?? reason, detail].filter(Boolean).join(': ');
       },
     });
   }

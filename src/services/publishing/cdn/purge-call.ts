@@ -1,8 +1,20 @@
+import { STATUS_CODES } from 'node:http';
 import { StillpageError } from '../../../common/errors';
 import { parseJson } from '../../../common/parse-json';
 import { parseRetryAfter } from '../outbox/retries';
 
 const QUOTED_CHARACTERS = 300;
+
+export interface PurgeAnswer {
+  readonly ok: boolean;
+  readonly status: number;
+  /** The reason phrase, or else the usual one: HTTP/2 has none (RFC 9113, 8.3.2). */
+  readonly reason: string;
+  readonly headers: Headers;
+  readonly text: string;
+  /** The text as JSON, if it is that. */
+  readonly body: unknown;
+}
 
 export interface PurgeCall {
   /** Who is called, for error messages. */
@@ -14,8 +26,8 @@ export interface PurgeCall {
   /** Never appears in an error, even if the service quotes it. */
   readonly secret?: string;
   readonly signal: AbortSignal;
-  /** What went wrong, or `undefined` if the purge was accepted. `body` is the JSON, if any. */
-  complaint(response: Response, body: unknown): string | undefined;
+  /** What went wrong, or `undefined` if the purge was accepted. */
+  complaint(answer: PurgeAnswer): string | undefined;
 }
 
 /** Makes one call to a purge API, and rejects unless it was accepted. */
@@ -43,9 +55,10 @@ export async function callPurgeApi(call: PurgeCall): Promise<void> {
     throw fail(`could not be reached: ${cause?.message || cause?.code || message}`);
   }
 
-  const complaint = call.complaint(response, parseJson(text));
+  const { ok, status, headers } = response;
+  const reason = response.statusText || (STATUS_CODES[status] ?? 'no reason given');
+  const complaint = call.complaint({ ok, status, reason, headers, text, body: parseJson(text) });
   if (complaint === undefined) return;
-  const { status } = response;
   throw fail(`answered ${status}: ${complaint}`, { status, retryAfterMs: waitAskedBy(response) });
 }
 

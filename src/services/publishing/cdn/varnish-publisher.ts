@@ -1,11 +1,11 @@
-import { hostname } from 'node:os';
 import { checkOptions, type Rule } from '../../../common/options';
 import { ORIGIN_RULE } from '../base/page-publisher';
+import { placeOf } from '../base/place';
 import type { CdnPage } from './cache-keys';
 import { CdnPublisher, cdnRules, type CdnPublisherOptions } from './cdn-publisher';
 import { chunks } from '../outbox/chunks';
 import { readToken, TOKEN_RULE } from './credentials';
-import { callPurgeApi } from './purge-call';
+import { callPurgeApi, type PurgeAnswer } from './purge-call';
 import { DO_NOT_KEEP, keepFor } from './surrogate-control';
 
 export interface VarnishPublisherOptions extends CdnPublisherOptions {
@@ -34,7 +34,16 @@ const RULES: Record<string, Rule> = {
   ...cdnRules(BATCH_SIZE, HEADER_BYTES),
 };
 
-const LOOPBACK = /\/\/(?:localhost|127\.[\d.]+|\[::1\])(?::|$)/;
+/**
+ * Without the VCL, Varnish hands the request to the app, which might answer 200. The recipe marks
+ * its answer with a header. Earlier ones have only a reason phrase, which HTTP/2 and some proxies
+ * drop, and which Varnish repeats in the title of its page.
+ */
+const isPurged = ({ status, reason, headers, text }: PurgeAnswer): boolean =>
+  status === 200 &&
+  (headers.has('x-stillpage-purged') ||
+    reason === 'Purged' ||
+    text.includes('<title>200 Purged</title>'));
 
 /**
  * Purges Varnish, which must run recipes/varnish.vcl.
@@ -59,9 +68,7 @@ export class VarnishPublisher extends CdnPublisher {
   }
 
   override async destination(): Promise<string> {
-    // On each machine, a loopback address is another server.
-    const servers = this.#servers.map((url) => (LOOPBACK.test(url) ? `${hostname()} ${url}` : url));
-    return servers.sort().join();
+    return this.#servers.map(placeOf).sort().join();
   }
 
   headersFor(page: CdnPage): Record<string, string> {
@@ -113,12 +120,12 @@ export class VarnishPublisher extends CdnPublisher {
       headers: { ...headers, ...(secret && { 'x-purge-secret': secret }) },
       secret,
       signal,
-      complaint: ({ status, statusText }) => {
-        // Without the VCL, Varnish hands the request to the app, which might answer 200.
-        if (status === 200 && statusText === 'Purged') return undefined;
+      complaint: (answer) => {
+        if (isPurged(answer)) return undefined;
+        const { status, reason } = answer;
         return status === 403
-          ? `${statusText}. Check that Varnish and the app have the same STILLPAGE_PURGE_SECRET, and that its ACL has this machine.`
-          : `${statusText}. Check that it runs the VCL for koa-stillpage.`;
+          ? `${reason}. Check that Varnish and the app have the same STILLPAGE_PURGE_SECRET, and that its ACL has this machine.`
+          : `${reason}. Check that it runs the VCL for koa-stillpage.`;
       },
     });
   }

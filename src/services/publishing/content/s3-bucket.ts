@@ -12,6 +12,15 @@ import { parseRetryAfter } from '../outbox/retries';
 
 type Failure = Partial<S3ServiceException>;
 
+interface BuiltRequest {
+  protocol: string;
+  hostname: string;
+  port?: number;
+  path: string;
+}
+
+const ANY_KEY = 'stillpage';
+
 /** The objects under one prefix of a bucket. Names leave the prefix out. */
 export class S3Bucket {
   readonly #client: S3Client;
@@ -22,6 +31,26 @@ export class S3Bucket {
     this.#client = client;
     this.name = name;
     this.prefix = prefix;
+  }
+
+  /**
+   * The bucket's URL, without sending anything. Only a request shows it, since the SDK takes its
+   * endpoint from options, the environment or a profile. Empty for a client that builds none.
+   */
+  async url(): Promise<string> {
+    let url = '';
+    const command = new HeadObjectCommand({ Bucket: this.name, Key: ANY_KEY });
+    command.middlewareStack.add(
+      () =>
+        async ({ request }) => {
+          const { protocol, hostname, port, path } = request as BuiltRequest;
+          url = `${protocol}//${hostname}${port ? `:${port}` : ''}${path.slice(0, -ANY_KEY.length)}`;
+          return { output: { $metadata: {} }, response: {} };
+        },
+      { step: 'build', priority: 'low' },
+    );
+    await this.#client.send(command).catch(rethrow);
+    return url;
   }
 
   async put(

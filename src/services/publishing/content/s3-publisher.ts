@@ -2,6 +2,7 @@ import type { S3Client } from '@aws-sdk/client-s3';
 import { StillpageError } from '../../../common/errors';
 import { checkOptions, isFunction, rules, type Rule } from '../../../common/options';
 import { DEFAULT_CACHE_CONTROL } from '../../pages/http/cache-control';
+import { placeOf } from '../base/place';
 import {
   CONTENT_RULES,
   ContentPublisher,
@@ -34,6 +35,8 @@ const RULES: Record<string, Rule> = {
   ...CONTENT_RULES,
 };
 
+const AWS = /^https?:\/\/[^/]*\.amazonaws\.com\//;
+
 /** What website hosting and CDNs look for at a path that ends in a slash. */
 const INDEX = 'index.html';
 /** The metadata that marks an object as a published page. */
@@ -49,6 +52,7 @@ export class S3Publisher extends ContentPublisher {
   readonly #bucket: S3Bucket;
   readonly #ledger: S3Ledger;
   readonly #encoding: 'gzip' | 'br' | undefined;
+  #url: string | undefined;
 
   constructor(options: S3PublisherOptions) {
     checkOptions('S3Publisher', options, RULES, ['client', 'bucket', 'origin']);
@@ -60,7 +64,10 @@ export class S3Publisher extends ContentPublisher {
   }
 
   override async destination(): Promise<string> {
-    return `${this.#bucket.name}/${this.#bucket.prefix}`;
+    const folder = `${this.#bucket.name}/${this.#bucket.prefix}`;
+    const url = (this.#url ??= await this.#bucket.url());
+    // On AWS a name is one bucket, whichever regional or accelerated endpoint leads to it.
+    return url === '' || AWS.test(url) ? folder : `${placeOf(url)} ${folder}`;
   }
 
   override refusal(page: PublishedPage): string | undefined {
