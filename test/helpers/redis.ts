@@ -74,24 +74,28 @@ export async function startReplicated(settings: string[] = []) {
   return { master, replica };
 }
 
+async function startClusterMember(settings: string[]) {
+  let bus: number;
+  const server = await startRedis(async () => {
+    bus = await freePort();
+    return ['--cluster-enabled', 'yes', '--cluster-port', `${bus}`, ...settings];
+  });
+  return { server, admin: server.client(), bus };
+}
+
 /** Three masters that share the slots. */
-export async function startCluster() {
+export async function startCluster(settings: string[] = []) {
   const members = [];
   for (const [first, last] of [
     [0, 5460],
     [5461, 10922],
     [10923, 16383],
   ]) {
-    let bus: number;
-    const server = await startRedis(async () => {
-      bus = await freePort();
-      return ['--cluster-enabled', 'yes', '--cluster-port', `${bus}`];
-    });
-    const admin = server.client();
+    const { server, admin, bus } = await startClusterMember(settings);
     await admin.call('cluster', 'addslotsrange', first, last);
     await admin.call('cluster', 'set-config-epoch', members.length + 1);
     for (const other of members) await other.admin.call('cluster', 'meet', host, server.port, bus);
-    members.push({ server, admin });
+    members.push({ server, admin, bus });
   }
   for (const { admin } of members) {
     await eventually(async () => /cluster_state:ok/.test(await admin.call('cluster', 'info')));
@@ -102,11 +106,24 @@ export async function startCluster() {
     servers,
     nodes,
     client: (options?: ClusterOptions) => owned(new Cluster(nodes, options as any)),
+    /** Resolves when the new replica has caught up, and every master would vote for it. */
+    async addReplica(master: RedisServer) {
+      const { server, admin, bus } = await startClusterMember(settings);
+      for (const other of members)
+        await other.admin.call('cluster', 'meet', host, server.port, bus);
+      const id = await master.client().cluster('MYID');
+      await eventually(() => admin.cluster('REPLICATE', id));
+      await eventually(async () => /master_link_status:up/.test(await admin.info()));
+      for (const other of members) {
+        await eventually(async () => (await other.admin.cluster('REPLICAS', id)).length === 1);
+      }
+      return server;
+    },
   };
 }
 
 /** One Sentinel that watches `master` under the name `pages`. */
-export function startSentinel(master: RedisServer) {
+export function startSentinel(master: RedisServer, downAfterMs = 1500) {
   return onFreePort(async (port) => {
     const directory = tempDir();
     const file = path.join(directory, 'sentinel.conf');
@@ -115,14 +132,19 @@ export function startSentinel(master: RedisServer) {
       `bind ${host}`,
       `dir "${directory}"`,
       `sentinel monitor pages ${host} ${master.port} 1`,
-      'sentinel down-after-milliseconds pages 1500',
+      `sentinel down-after-milliseconds pages ${downAfterMs}`,
       'sentinel failover-timeout pages 3000',
     ];
     fs.writeFileSync(file, `${lines.join('\n')}\n`);
     const running = start(findProgram('redis-server'), [file, '--sentinel']);
     await running.printed(/\+monitor/);
     const options = { sentinels: [{ host, port }], name: 'pages', retryStrategy: () => 50 };
-    return { port, running, client: () => owned(new Redis(options)) };
+    return {
+      port,
+      running,
+      options,
+      client: (more = {}) => owned(new Redis({ ...options, ...more })),
+    };
   });
 }
 

@@ -38,6 +38,18 @@ describeWith(['redis-server'], 'after FAILOVER', () => {
     expect(await textOf(storeOn(servers.master.client()), 'a')).toBe('new');
   });
 
+  test('a connection that has gone silent is replaced once a new one is answered', async () => {
+    const address = await startProxy(servers.master.port);
+    const stuck = await startProxy(servers.master.port);
+    address.pointAt(stuck.port);
+    const store = storeOn(address.client());
+    await save(store, 'a', tagged);
+    stuck.stall();
+    address.pointAt(servers.master.port);
+    await purge(store, 't');
+    expect(await storeOn(servers.master.client()).get('a')).toBeUndefined();
+  });
+
   test('a client that would not reconnect is left open, and told what to do', async () => {
     const client = servers.replica.client({ retryStrategy: () => null });
     await expect(storeOn(client).mark()).rejects.toMatchObject({

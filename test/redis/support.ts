@@ -12,8 +12,15 @@ export const tagged = { tags: ['t'] };
 export const storeOn = (client: any, options: Partial<RedisPageStoreOptions> = {}) =>
   attached(new RedisPageStore({ client, ...options }));
 
-export function release1On(client: any, options: Partial<RedisPageStoreOptions> = {}) {
-  const released = jest.requireActual(`${buildRelease(1)}/redis`);
+export const release1On = (client: any, options: Partial<RedisPageStoreOptions> = {}) =>
+  releaseOn(1, client, options);
+
+export function releaseOn(
+  number: 1 | 2,
+  client: any,
+  options: Partial<RedisPageStoreOptions> = {},
+) {
+  const released = jest.requireActual(`${buildRelease(number)}/redis`);
   return attached(new released.RedisPageStore({ client, ...options }));
 }
 

@@ -10,6 +10,7 @@ import {
   reachable,
   reaped,
   release1On,
+  releaseOn,
   save,
   softPurge,
   START,
@@ -131,6 +132,14 @@ describeWith(['redis-server'], 'a Redis that withholds INFO', () => {
 });
 
 describeWith(['redis-server'], 'on one Redis', () => {
+  describeWithRelease(2, 'with release 2', () => {
+    test('an upgrade costs no page, without INFO either', async () => {
+      const server = await startRedis(USERS);
+      await save(releaseOn(2, withoutInfo(server)), 'a');
+      expect(await textOf(storeOn(withoutInfo(server)), 'a')).toBe('<p>a</p>');
+    });
+  });
+
   describeWithRelease(1, 'with release 1', () => {
     test.each(PAIRS)('release 1 %s and this release %s share it', async (a, b) => {
       const server = await startRedis(USERS);

@@ -4,11 +4,12 @@ import type { PurgeMark } from '../page-store';
 import { Connection, type Argument, type RedisClient } from './connection';
 import { INDEX_KEYS } from './scripts/format';
 import { follow, NOTHING_SEEN, type Seen } from './history';
+import { MasterCheck } from './master-check';
 import { explain, isDamage, isFromReplica, unavailable } from './refusals';
 import type { Operation } from './scripts/operation';
 import { MARK } from './scripts/purges';
 import type { Script } from './scripts/script';
-import { PLAIN, Witness } from './witness';
+import { Witness } from './witness';
 
 type Answer<T> = [
   epoch: Buffer,
@@ -29,7 +30,7 @@ export interface LinkOwner {
   caughtUp(purgedTags: readonly string[], sentAt: number): void;
   epochChanged(reason: string): void;
   /** Called once, if Redis does not tell scripts its replication id. */
-  lacksInfo(): void;
+  lacksInfo(usesSentinel: boolean): void;
 }
 
 const MAX_ATTEMPTS = 5;
@@ -44,7 +45,8 @@ export class Link {
   readonly #connection: Connection;
   readonly #keys: string[];
   readonly #owner: LinkOwner;
-  readonly #witness = new Witness();
+  readonly #witness: Witness;
+  readonly #masterCheck: MasterCheck;
   readonly #deliveries = new Set<Promise<unknown>>();
   #repair: Promise<unknown> | undefined;
   #seen = NOTHING_SEEN;
@@ -55,6 +57,8 @@ export class Link {
     this.#connection = new Connection(client);
     this.#keys = INDEX_KEYS.map((name) => `{${prefix}}:${name}`);
     this.#owner = owner;
+    this.#witness = new Witness(this.#connection.usesSentinel);
+    this.#masterCheck = new MasterCheck(this.#connection, `{${prefix}}:replicas`);
   }
 
   get mark(): PurgeMark {
@@ -105,6 +109,8 @@ export class Link {
       });
     }
     this.#closed = true;
+    this.#masterCheck.close();
+    this.#connection.close();
   }
 
   #failIfDown(): void {
@@ -125,6 +131,7 @@ export class Link {
         return answer[5];
       } catch (error) {
         if (isFromReplica(error)) this.#connection.seekMaster();
+        this.#masterCheck.notice(error);
         if (!isDamage(error) || intent === 'repair' || attempt > 1) throw this.#explain(error);
         this.#repair ??= this.#run(MARK, [], 'repair').finally(() => (this.#repair = undefined));
         await this.#repair;
@@ -141,8 +148,10 @@ export class Link {
     let toLoad: Script | undefined;
     for (let sends = 0; sends < MAX_SENDS; sends++) {
       if (this.#closed) throw new StillpageError('STILLPAGE_CLOSED', 'The Redis store is closed.');
-      const script: Script = toLoad ?? (intent === 'look' ? PLAIN : this.#witness.script);
+      const script: Script =
+        toLoad ?? (intent === 'look' ? this.#witness.plain : this.#witness.script);
       const [sent, sentAt] = [this.#seen, performance.now()];
+      if (toLoad?.witness) this.#connection.keepScript(toLoad.source, String(this.#keys[0]));
       try {
         const reply = (await this.#connection[toLoad ? 'eval' : 'evalsha'](
           toLoad ? script.source : script.sha,
@@ -177,7 +186,7 @@ export class Link {
     if (before.epoch && before.epoch !== step.seen.epoch) this.#owner.epochChanged(String(reason));
     if (server.length === 0 && !this.#lacksInfo) {
       this.#lacksInfo = true;
-      this.#owner.lacksInfo();
+      this.#owner.lacksInfo(this.#connection.usesSentinel);
     }
     return true;
   }

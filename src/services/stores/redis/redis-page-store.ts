@@ -52,6 +52,10 @@ const WITHOUT_INFO =
   'Redis withholds INFO from scripts, so a restart or failover is noticed by its script cache. ' +
   'Redis 7 and later empty that cache. If this server keeps it, call clear() after either.';
 
+const SENTINEL_WITHOUT_INFO =
+  'Without INFO, the store cannot see a planned Sentinel failover begin, and may serve purged pages ' +
+  'for some seconds during one. Run "ACL SETUSER <user> +info" on the master and every replica.';
+
 /**
  * Keeps pages in Redis, for several nodes, with a memory tier on each.
  *
@@ -80,7 +84,10 @@ export class RedisPageStore extends PageStore {
           { prefix, reason },
           'Redis may have lost purges, so every page is retired.',
         ),
-      lacksInfo: () => this.logger.warn({ prefix }, WITHOUT_INFO),
+      lacksInfo: (usesSentinel) => {
+        this.logger.warn({ prefix }, WITHOUT_INFO);
+        if (usesSentinel) this.logger.warn({ prefix }, SENTINEL_WITHOUT_INFO);
+      },
     });
     this.outbox = new RedisOutbox(this.#link);
   }

@@ -2,8 +2,12 @@ import { StillpageError } from '../../../common/errors';
 import { FORMAT } from './scripts/format';
 import { NEWER_FORMAT } from './scripts/history';
 import { DAMAGED } from './scripts/records';
+import { REPLICA_LEFT } from './scripts/replicas';
 
 const DAMAGE = new RegExp(`${DAMAGED}|WRONGTYPE|hash value is not an integer`);
+
+/** The first is for a key that the script names itself. With the others, ioredis has given up. */
+const SLOT_MOVING = /non local key|\b(TRYAGAIN|ASK|MOVED)\b/;
 
 export const isDamage = (error: unknown): boolean => DAMAGE.test(String(error));
 
@@ -31,6 +35,28 @@ export function explain(cause: unknown, stateKey: string): unknown {
     return unavailable(
       'This Redis is a READONLY replica. If that lasts, give the client an address that follows ' +
         'the master, or use Sentinel.',
+      cause,
+    );
+  }
+  if (String(cause).includes(REPLICA_LEFT)) {
+    return unavailable(
+      'A replica has left this Redis master, as one does in a failover, so the store waits until ' +
+        'the Sentinels say which server is the master. If that takes more than a few seconds, ' +
+        'check that the addresses in the client\'s "sentinels" can be reached.',
+      cause,
+    );
+  }
+  if (SLOT_MOVING.test(String(cause))) {
+    return unavailable(
+      `The cluster is moving the slot of the key ${stateKey}, and the store is back when that is ` +
+        'done. If the move was interrupted, finish it with "redis-cli --cluster fix".',
+      cause,
+    );
+  }
+  if (String(cause).includes('CLUSTERDOWN')) {
+    return unavailable(
+      'The Redis cluster is down, as it is during a failover. If that lasts, ' +
+        '"redis-cli --cluster check" shows which master is missing.',
       cause,
     );
   }

@@ -1,17 +1,22 @@
 import { randomBytes } from 'node:crypto';
 import { scriptOf, type Script } from './scripts/script';
 
-/** Anyone may load this copy at any time, so it proves nothing. It only looks, or names the witness. */
-export const PLAIN = scriptOf('');
-
 /**
  * Shows that Redis is still the same process, without `INFO`. Redis neither saves nor replicates
  * its script cache. So one node loads a copy of the script with a random word in it, once, and the
  * store records that word. Every `EVALSHA` of that copy then runs where it was loaded, or fails.
  */
 export class Witness {
-  #script = PLAIN;
+  /** Anyone may load this copy at any time, so it proves nothing. It only looks, or names the witness. */
+  readonly plain: Script;
+  readonly #forSentinel: boolean;
+  #script: Script;
   #missing = '';
+
+  constructor(forSentinel: boolean) {
+    this.#forSentinel = forSentinel;
+    this.#script = this.plain = scriptOf('', forSentinel);
+  }
 
   /** The copy to call. */
   get script(): Script {
@@ -25,8 +30,8 @@ export class Witness {
 
   /** Redis does not have `tried`. Gives the script to load, if any. */
   notFound(tried: Script): Script | undefined {
-    if (tried === PLAIN) return PLAIN;
-    if (tried === this.#script) [this.#script, this.#missing] = [PLAIN, tried.witness];
+    if (tried === this.plain) return this.plain;
+    if (tried === this.#script) [this.#script, this.#missing] = [this.plain, tried.witness];
     return undefined;
   }
 
@@ -34,7 +39,7 @@ export class Witness {
   redirected(tried: Script, recorded: string): Script | undefined {
     if (tried !== this.#script) return undefined;
     const usable = recorded !== '' && recorded !== this.#missing;
-    this.#script = scriptOf(usable ? recorded : randomBytes(12).toString('hex'));
+    this.#script = scriptOf(usable ? recorded : randomBytes(12).toString('hex'), this.#forSentinel);
     return usable ? undefined : this.#script;
   }
 }

@@ -25,6 +25,7 @@ import { texts } from '../../shape';
  *     queue:<id>:tasks   hash  each task's revision and note
  *     queue:<id>:due     zset  when each is due
  *     lease:<id>         text  the owner
+ *     replicas           text  only under Sentinel; see `replicas.ts`
  */
 export const FORMAT = 1;
 

@@ -6,6 +6,7 @@ import { ADD_ENCODING, GET, LIST, PUT, READS, SWEEP, USAGE } from './pages';
 import { MARK, PURGE, REAP, UNREAPED_TAGS } from './purges';
 import { ADD, DEPTHS, DUE, QUEUES, SETTLE, SUBSCRIBE } from './queues';
 import { RECORDS } from './records';
+import { REPLICA_GUARD } from './replicas';
 import type { Operation } from './operation';
 
 const branches = (...operations: Operation[]): string =>
@@ -22,9 +23,6 @@ ${branches(GET, PUT, READS, ADD_ENCODING, PURGE, REAP, SWEEP, LIST)}
 end
 return answer(run(unpack(ARGV, 9)))`;
 
-/** Versions of the library have different scripts, so each has a witness of its own. */
-const WITNESS_FIELD = `witness:${hash('sha1', LUA).slice(0, 12)}`;
-
 /** The store's one script, made unique by a `witness`. */
 export interface Script {
   readonly witness: string;
@@ -32,7 +30,10 @@ export interface Script {
   readonly sha: string;
 }
 
-export function scriptOf(witness: string): Script {
-  const source = `local WITNESS_FIELD, WITNESS = '${WITNESS_FIELD}', '${witness}'${LUA}`;
+export function scriptOf(witness: string, forSentinel: boolean): Script {
+  const lua = forSentinel ? REPLICA_GUARD + LUA : LUA;
+  // Versions of the library have different scripts, so each has a witness of its own.
+  const field = `witness:${hash('sha1', lua).slice(0, 12)}`;
+  const source = `local WITNESS_FIELD, WITNESS = '${field}', '${witness}'${lua}`;
   return { witness, source, sha: hash('sha1', source) };
 }
