@@ -20,14 +20,22 @@ const ignore = () => undefined;
 const sizes = { maxBytes: STORE_BYTES, memoryBytes: MEMORY_BYTES };
 let client;
 
-function onRedis({ redisPort, withoutInfo }) {
-  const { Redis } = require('ioredis');
+/** No client has `socketTimeout` or `failoverDetector`: the store must do without. */
+function connect({ redisPort, sentinelPorts, clusterPorts, withoutInfo, place }) {
+  const { Cluster, Redis } = require('ioredis');
+  const addresses = (ports) => ports.map((port) => ({ host: '127.0.0.1', port }));
+  const user = withoutInfo && { ...LIMITED_USER, enableReadyCheck: false };
+  const retryStrategy = (n) => Math.min(50 * n, 500);
+  if (clusterPorts) return new Cluster(addresses(clusterPorts), { redisOptions: { ...user } });
+  if (!sentinelPorts) return new Redis(redisPort, '127.0.0.1', { retryStrategy, ...user });
+  // Each node asks another Sentinel first.
+  const sentinels = addresses([...sentinelPorts.slice(place), ...sentinelPorts.slice(0, place)]);
+  return new Redis({ sentinels, name: 'pages', retryStrategy });
+}
+
+function onRedis(settings) {
   const { RedisPageStore } = require(`${library}/redis`);
-  client = new Redis(redisPort, '127.0.0.1', {
-    retryStrategy: (n) => Math.min(50 * n, 500),
-    ...(withoutInfo && { ...LIMITED_USER, enableReadyCheck: false }),
-  });
-  client.on('error', ignore);
+  client = connect(settings).on('error', ignore);
   return { store: new RedisPageStore({ client, ...sizes }) };
 }
 

@@ -28,18 +28,24 @@ function starvedMs(pid) {
 
 class RedisServer {
   #directory;
+  #argsFor;
   #child;
   port;
 
-  constructor(directory) {
+  /** @param argsFor gives the first arguments, since a Sentinel's file must come first */
+  constructor(directory, argsFor = () => []) {
     this.#directory = directory;
+    this.#argsFor = argsFor;
   }
 
-  async start({ empty }) {
+  async start({ empty, more = [] }) {
     this.port ??= await freePort();
     if (empty) fs.rmSync(path.join(this.#directory, 'dump.rdb'), { force: true });
     const { username, password } = LIMITED_USER;
     const args = [
+      ...this.#argsFor(this.#directory),
+      ...more,
+      ...['--repl-diskless-sync-delay', '0'],
       '--port',
       this.port,
       '--bind',
@@ -53,15 +59,18 @@ class RedisServer {
     const child = (this.#child = spawn('redis-server', args));
     let output = '';
     await new Promise((resolve, reject) => {
-      child.stdout.on('data', (text) => /Ready to accept/.test((output += text)) && resolve());
+      child.stdout.on(
+        'data',
+        (text) => /Ready to accept|\+monitor/.test((output += text)) && resolve(),
+      );
       child.on('error', (cause) => reject(new Error('The soak needs redis-server.', { cause })));
       child.on('close', () => reject(new Error(`redis-server ended:\n${output}`)));
     });
   }
 
   async command(...args) {
-    const client = new Redis(this.port, '127.0.0.1');
-    await client.call(...args).finally(() => client.disconnect());
+    const client = new Redis(this.port, '127.0.0.1', { enableReadyCheck: false });
+    return client.call(...args).finally(() => client.disconnect());
   }
 
   signal(name) {

@@ -11,7 +11,6 @@ class RedisSite extends Site {
   constructor(directory, options) {
     super(directory, options);
     this.redis = new RedisServer(directory);
-    this.settings.withoutInfo = options.withoutInfo;
   }
 
   async start() {

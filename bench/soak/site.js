@@ -21,8 +21,8 @@ class Site {
   #running = false;
   #loops = [];
 
-  constructor(directory, { seed, source, library }) {
-    this.settings = { directory, source, library };
+  constructor(directory, { seed, source, library, withoutInfo }) {
+    this.settings = { directory, source, library, withoutInfo };
     this.random = seeded(seed);
     this.traffic = new Traffic(directory, seeded(seed + 1));
   }

@@ -4,17 +4,28 @@ const os = require('node:os');
 const path = require('node:path');
 const { setTimeout: pause } = require('node:timers/promises');
 const { check } = require('./checker');
+const { ClusterSite } = require('./cluster-site');
 const { DiskSite } = require('./disk-site');
 const { RedisSite } = require('./redis-site');
+const { SentinelSite } = require('./sentinel-site');
 
-const SITES = { disk: DiskSite, redis: RedisSite };
+const SITES = { disk: DiskSite, redis: RedisSite, sentinel: SentinelSite, cluster: ClusterSite };
 
 const processFaultsIn = (faults) =>
   Object.entries(faults).reduce((sum, [name, n]) => sum + (name.startsWith('node') ? n : 0), 0);
 
 /** Goes through all faults in shuffled rounds, until there are enough or a rule is broken. */
 async function injectFaults(site, options) {
-  const { requests, processFaults, seconds, calmMs, auditEvery, signal, onFault } = options;
+  const {
+    requests,
+    processFaults,
+    rounds = 1,
+    seconds,
+    calmMs,
+    auditEvery,
+    signal,
+    onFault,
+  } = options;
   const deadline = performance.now() + seconds * 1000;
   const names = Object.keys(site.faults);
   const faults = Object.fromEntries(names.map((name) => [name, 0]));
@@ -24,7 +35,7 @@ async function injectFaults(site, options) {
     const complete =
       site.traffic.reads.length >= requests &&
       done.processFaults >= processFaults &&
-      Object.values(faults).every(Boolean);
+      Object.values(faults).every((times) => times >= rounds);
     if (complete || (count > 0 && count % auditEvery === 0)) await site.audit();
     const isOver = performance.now() > deadline || signal?.aborted || site.incidents.length > 0;
     if (complete || isOver) return { complete, ...done };

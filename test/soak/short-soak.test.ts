@@ -7,7 +7,8 @@ const LIMIT_MS = 300_000;
 
 function shortSoak(options: string): Running {
   const script = path.join(__dirname, '../../bench/soak/run.js');
-  const args = `--seed 7 --requests 5000 --process-faults 0 --seconds 240 ${options}`.split(' ');
+  const args =
+    `--seed 7 --requests 5000 --process-faults 0 --rounds 1 --seconds 240 ${options}`.split(' ');
   return start(process.execPath, [script, ...args], { stopSignal: 'SIGTERM' });
 }
 
@@ -22,12 +23,15 @@ describeWith(['redis-server', 'nginx'], 'a short soak', () => {
   // Side by side, since most of their time is waiting.
   beforeAll(() => {
     const disk = '--store disk --calm-ms 100 --audit-every 7';
-    soaks.redis = shortSoak('--source --store redis --calm-ms 500');
+    soaks.redis = shortSoak('--source --store one-redis --calm-ms 500');
+    for (const store of ['sentinel', 'cluster']) {
+      soaks[store] = shortSoak(`--source --store ${store} --calm-ms 500`);
+    }
     soaks.disk = shortSoak(`--source ${disk}`);
     if (hasRelease(1)) soaks.release1 = shortSoak(`--release-1 ${disk}`);
   });
 
-  test.each(['redis', 'disk'])(
+  test.each(['redis', 'sentinel', 'cluster', 'disk'])(
     'on %s, every kind of fault passes without a wrong page, a 5xx or a hang',
     async (store) => {
       const report = await reportOf(soaks[store]);

@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { debug } from '../../../common/logger';
 
 const SILENT_AFTER_MS = 2000;
 const LOOK_EVERY_MS = 500;
@@ -13,7 +14,7 @@ export class Silence {
   #since: number | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  /** @param onSilence called again and again while the silence lasts. It must not reject. */
+  /** @param onSilence called again and again while the silence lasts. */
   constructor(onSilence: () => Promise<void>) {
     this.#onSilence = onSilence;
   }
@@ -33,7 +34,10 @@ export class Silence {
   }
 
   async #look(): Promise<void> {
-    if (this.isLong) await this.#onSilence();
+    if (this.isLong)
+      await this.#onSilence().catch((error: unknown) =>
+        debug('Could not look into the silence of Redis: %s', error),
+      );
     this.#timer = undefined;
     if (this.#since !== undefined) this.asked();
   }
