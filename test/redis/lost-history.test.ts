@@ -208,7 +208,8 @@ describeWith(['redis-server'], 'when Redis fails over', () => {
     // The replica can no longer sign in to its master, so it falls behind.
     await onReplica.config('SET', 'masterauth', 'wrong');
     await client.client('KILL', 'TYPE', 'slave');
-    const since = await store.mark();
+    // The store waits until the Sentinel confirms a master that has lost a replica.
+    const since = await reachable(store);
     await purge(store, 't');
     await master.kill();
     await sentinel.running.printed(/\+switch-master/);
