@@ -71,6 +71,17 @@ describeWith(['redis-server'], 'a Redis that withholds INFO', () => {
     expect(await storeOn(withoutInfo(replica)).get('a')).toBeUndefined();
   });
 
+  test("a flood of other programs' scripts costs no page", async () => {
+    const server = await startRedis(USERS);
+    await save(storeOn(withoutInfo(server)), 'a');
+    const admin = server.client();
+    // Redis 7.4 and Valkey 8 keep 500 scripts that came by EVAL.
+    await Promise.all(Array.from({ length: 1000 }, (_, n) => admin.eval(`return ${n}`, 0)));
+    expect(await textOf(storeOn(withoutInfo(server)), 'a')).toBe('<p>a</p>');
+    // Earlier versions evict none, so there only this can fail.
+    expect(await admin.info('commandstats')).toContain('cmdstat_script|load:calls=1,');
+  });
+
   test.each(PAIRS)('a node %s keeps its pages when one %s joins', async (a, b) => {
     const server = await startRedis(USERS);
     const first = storeOn(RIGHTS[a](server));
