@@ -70,6 +70,8 @@ class RedisServer {
 
   async command(...args) {
     const client = new Redis(this.port, '127.0.0.1', { enableReadyCheck: false });
+    // A Sentinel drops every connection to a server whose role it changes. The client reconnects.
+    client.on('error', () => undefined);
     return client.call(...args).finally(() => client.disconnect());
   }
 

@@ -1,4 +1,4 @@
-// What both sites have: three nodes, their traffic, and a record of what went wrong beside it.
+// What every site has: three nodes, their traffic, and a record of what went wrong beside it.
 const { setTimeout: pause } = require('node:timers/promises');
 const { SiteNode } = require('./processes');
 const { Traffic } = require('./traffic');
