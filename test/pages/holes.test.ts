@@ -156,7 +156,7 @@ describe.each(MOUNTS)('holes under %s', (_name, mount) => {
     const holes = { name: { text: (ctx) => ctx.state.account ?? 'Sign in' } };
     const { get, stored, isEarly } = await withHoles(holes, greeting, { inner, early: true });
     expect(await get('/p/1', { 'x-id': 'a' })).toMatchObject({
-      cache: unstored('holes'),
+      cache: 'fwd=uri-miss; collapsed',
       text: page('a'),
     });
     for (const id of ['b', '', '', 'c']) {
@@ -225,7 +225,7 @@ describe.each(MOUNTS)('holes under %s', (_name, mount) => {
 
   let kept: string;
   test.each([
-    ['escaped', (hole) => hole('name').replace('<', '&lt;')],
+    ['escaped', (hole) => hole('name').replace('&', '&amp;')],
     ['in JSON', (hole) => ({ name: hole('name') })],
     ['in a header', (hole, ctx) => (ctx.set('X-Name', hole('name')), 'a')],
     ['from another request', (hole) => (kept ??= hole('name'))],

@@ -1,3 +1,4 @@
+import { nameOf } from '../../pages/holes/calls';
 import { listedPage } from '../../pages/observing/listed-page';
 import {
   APP,
@@ -7,7 +8,7 @@ import {
   sourceAndName,
   spellInput,
   STATUS,
-} from '../../pages/request/conditions';
+} from '../../pages/rules/inputs';
 import { mayBeSecret } from '../../pages/rules/headers';
 import { isFresh, type PageInfo } from '../../stores/page';
 import { isAddress, NO_ADDRESS, type Lookup } from '../lookup';
@@ -71,7 +72,7 @@ function removal({ removal }: Lookup, now: number): Html {
 
 function variant(site: Site, { now, version }: Report, info: PageInfo): Html {
   const { tags, ageMs } = listedPage(info, now);
-  const holes = [...new Set(info.holes?.map(({ name }) => name))];
+  const holes = [...new Set(info.holes?.map(({ name }) => nameOf(name)))];
   const fact = (name: string, value: Content): Html => markup`<dt>${name}</dt><dd>${value}</dd>`;
   const none = markup`<span class="soft">None</span>`;
   const conditions = conditionsOf(info).map((text) => markup`<p>${clip(text)}</p>`);
