@@ -67,6 +67,7 @@ function check({ reads, edits, incidents = [] }, boundMs = 100) {
     notStoring: 0,
     oversized: 0,
     neverWithdrawn: 0,
+    neverLanded: 0,
   };
   const allowed = {
     current: 0,

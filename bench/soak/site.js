@@ -6,6 +6,7 @@ const { Traffic } = require('./traffic');
 const NODES = 3;
 const READERS_A_NODE = 6;
 const EDIT_PAUSE_MS = 40;
+const LANDING_MS = 20_000;
 
 /** A linear congruential generator, with the constants of Numerical Recipes. */
 function seeded(seed) {
@@ -85,6 +86,17 @@ class Site {
   stopTraffic() {
     this.#running = false;
     return Promise.all(this.#loops);
+  }
+
+  /** Old pages are excused while a purge is pending, so no running node may keep one for good. */
+  async expectPurgesToLand() {
+    const running = new Set(this.nodes.filter(({ doomed }) => !doomed).map(({ id }) => id));
+    const isOwed = ({ node, status, landedAt }) => status === 202 && !landedAt && running.has(node);
+    const deadline = performance.now() + LANDING_MS;
+    while (this.traffic.edits.some(isOwed) && performance.now() < deadline) await pause(100);
+    for (const edit of this.traffic.edits.filter(isOwed)) {
+      this.incidents.push({ finding: 'neverLanded', ...edit });
+    }
   }
 
   /** Checks that follow each fault, and every few. */

@@ -78,6 +78,7 @@ async function soak({ store = 'redis', processFaults = 0, ...options }) {
       site.traffic.reads.length = sent;
     }
     await stopping;
+    if (site.incidents.length === 0) await site.expectPurgesToLand();
     const { traffic, incidents, boundMs } = site;
     return {
       store,

@@ -89,13 +89,18 @@ test.each([
   expect(examples[0]?.finding).toBe(finding);
 });
 
-test.each(['crashed', 'neverEnded', 'unhealthy', 'notStoring', 'oversized', 'neverWithdrawn'])(
-  'an incident fails the run: %s',
-  (finding) => {
-    const report = check({ reads: [], edits: [], incidents: [{ finding }] });
-    expect(report).toMatchObject({ passed: false, violations: { [finding]: 1 } });
-  },
-);
+test.each([
+  'crashed',
+  'neverEnded',
+  'unhealthy',
+  'notStoring',
+  'oversized',
+  'neverWithdrawn',
+  'neverLanded',
+])('an incident fails the run: %s', (finding) => {
+  const report = check({ reads: [], edits: [], incidents: [{ finding }] });
+  expect(report).toMatchObject({ passed: false, violations: { [finding]: 1 } });
+});
 
 test('only an exact render of the path is a whole page', () => {
   const [one, two] = [renderPage('/item/7', [1]), renderPage('/item/7', [2])];
