@@ -1,4 +1,4 @@
-// npm run bench [-- --pairs early/grouping --rounds 3]; docs/performance.md has the flags and the method.
+// npm run bench [-- --pairs early/grouping --rounds 3]; bench/README.md has the flags and the method.
 const fs = require('node:fs');
 const path = require('node:path');
 const { parseArgs } = require('node:util');
@@ -12,7 +12,7 @@ const PROFILE_SECONDS = 10;
 const labelOf = (name) => CONTENDERS[name][0];
 const kindOf = (name) => CONTENDERS[name][1];
 const heatOf = (name) => HEATS.find(({ kinds }) => kinds.includes(kindOf(name)));
-const isRelease1 = (name) => name.endsWith('-1');
+const isRelease2 = (name) => name.endsWith('-2');
 const percent = (share) => `${(100 * share).toFixed(2)}%`;
 
 /** Starts fresh processes for `work`, checked and warm. */
@@ -64,7 +64,7 @@ function report(results, pairs, chartFile) {
       'Share of mixed traffic that runs the action',
       spread(of('mixed', 'ran'), percent),
     ]);
-  for (const name of ['misses', 'misses-1'].filter((n) => results[n]))
+  for (const name of ['misses', 'misses-2'].filter((n) => results[n]))
     ratios.push([
       `Peak resident memory, ${labelOf(name)}`,
       `${peak(name, 'rss')} MiB; ${peak(name, 'unmapped')} without mapped files`,
@@ -82,11 +82,11 @@ function report(results, pairs, chartFile) {
   console.log(table(['Contender', 'Requests/s', 'Sends', 'p99, ms', 'Peak RSS, MiB'], rows));
   if (!chartFile) return;
   const bars = names
-    .filter((name) => kindOf(name) !== 'plain' && !isRelease1(name))
+    .filter((name) => kindOf(name) !== 'plain' && !isRelease2(name))
     .map((name) => [
       labelOf(name),
       rateOf(name),
-      /^(StaticPage|earlyHits|every|mixed traffic$)/.test(labelOf(name)),
+      /^(StaticPage|staticPage|earlyHits|every|mixed traffic$)/.test(labelOf(name)),
     ]);
   fs.writeFileSync(chartFile, chart('Requests per second on one core, 30 KB page', bars));
 }
@@ -133,12 +133,12 @@ function choose(flags) {
     throw new Error('--profile is for Node contenders.');
 
   let names = all.filter((name) => asked.length === 0 || asked.includes(name));
-  if (names.some(isRelease1)) {
-    if (hasRelease(1)) buildRelease(1);
-    else if (asked.length > 0) throw new Error('Release 1 is not in the history of this clone.');
+  if (names.some(isRelease2)) {
+    if (hasRelease(2)) buildRelease(2);
+    else if (asked.length > 0) throw new Error('Release 2 is not in the history of this clone.');
     else {
-      console.error('Release 1 is left out: it is not in the history of this clone.');
-      names = names.filter((name) => !isRelease1(name));
+      console.error('Release 2 is left out: it is not in the history of this clone.');
+      names = names.filter((name) => !isRelease2(name));
     }
   }
   const pairs = listed ?? PAIRS.map((pair) => pair.split('/'));

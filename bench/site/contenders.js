@@ -3,9 +3,6 @@ const path = require('node:path');
 const { Redis } = require('ioredis');
 const koaCash = require('koa-cash');
 const { Render, UseBefore, useKoaServer } = require('routing-controllers');
-const stillpage = require('../../dist');
-const { RedisPageStore } = require('../../dist/redis');
-const encodings = require('../../dist/services/pages/http/encodings');
 const { buildRelease } = require('../../scripts/releases');
 const { createApp } = require('./app');
 const { articleOf } = require('./article');
@@ -13,17 +10,23 @@ const { compress, headersOf, sendCompressed } = require('./compression');
 const { mixedSite } = require('./mixed');
 const { HOLES, signIn } = require('./visitors');
 
-const { UseFilter, useMvcServer } = stillpage;
+/** Loading the library wraps parts of Koa, so only the contenders that use it may pay for that. */
+const ours = (entry = '') => require(`../../dist/${entry}`);
+const release2 = () => require(buildRelease(2));
 
 /** Each contender gives `{ listener, pages?, store?, edit? }`, and calls `ran` when its action runs. */
 function contenders(options, ran) {
   const { directory, redisPort, pageBytes = 30_000, maxBytes, ttl = '1h', origin } = options;
   const { article, html, render } = articleOf(pageBytes);
 
-  function cached({ library = stillpage, mount = library.useMvcServer, ...setup }) {
-    const { early, redis, memoryBytes, publishers, holes } = setup;
+  function cached({ library = ours(), mount = library.useMvcServer, ...setup }) {
+    const { early, middleware, redis, memoryBytes, publishers, holes } = setup;
     const store = redis
-      ? new RedisPageStore({ client: new Redis(redisPort, '127.0.0.1'), memoryBytes, maxBytes })
+      ? new (ours('redis').RedisPageStore)({
+          client: new Redis(redisPort, '127.0.0.1'),
+          memoryBytes,
+          maxBytes,
+        })
       : new library.DiskPageStore({
           directory: path.join(directory, 'pages'),
           memoryBytes,
@@ -40,8 +43,8 @@ function contenders(options, ran) {
       pages.dependsOn(`news:${id}`, 'layout');
       return holes ? { article, id, holes: Object.keys(holes) } : { article, id };
     };
-    const decorators = [UseBefore(library.StaticPage), Render('article')];
-    const first = early ? [pages.earlyHits()] : [];
+    const decorators = [...(middleware ? [] : [UseBefore(library.StaticPage)]), Render('article')];
+    const first = early ? [pages.earlyHits()] : middleware ? [ours('koa').staticPage()] : [];
     if (holes) first.push(signIn, pages.holes(holes));
     return { pages, store, listener: createApp({ mount, action, decorators, first }) };
   }
@@ -50,7 +53,7 @@ function contenders(options, ran) {
 
   const noCache = (encoding, encode) => ({
     listener: createApp({
-      mount: useMvcServer,
+      mount: useKoaServer,
       action: (_ctx, id) => (ran(), { article, id }),
       decorators: [Render('article')],
       first: [sendCompressed(encoding, encode)],
@@ -94,10 +97,14 @@ function contenders(options, ran) {
     nest: () => rival('nest'),
     ocache: () => rival('ocache'),
     'no-cache': () => noCache('br'),
-    'no-cache-ours': () => noCache('br', (text) => encodings.compress(Buffer.from(text), 'br')),
+    'no-cache-ours'() {
+      const encodings = ours('services/http/encodings');
+      return noCache('br', (text) => encodings.compress(Buffer.from(text), 'br'));
+    },
     'no-cache-gzip': () => noCache('gzip'),
-    mixed: () => mixedSite({ article, directory, ran, cache: true }),
-    'mixed-no-cache': () => mixedSite({ article, ran, cache: false }),
+    mixed: () => mixedSite({ article, directory, ran, library: ours() }),
+    'mixed-2': () => mixedSite({ article, directory, ran, library: release2() }),
+    'mixed-no-cache': () => mixedSite({ article, ran }),
     async file() {
       const file = path.join(directory, 'page.html.br');
       const headers = headersOf('br');
@@ -128,19 +135,22 @@ function contenders(options, ran) {
     'route-koa': () => cached({ mount: useKoaServer }),
     early: () => cached({ early: true }),
     holes: () => cached({ holes: HOLES }),
-    'route-1': () => cached({ library: require(buildRelease(1)) }),
-    'early-1': () => cached({ library: require(buildRelease(1)), early: true }),
-    'misses-1': () => cached({ library: require(buildRelease(1)) }),
+    middleware: () => cached({ middleware: true, mount: useKoaServer }),
+    'route-2': () => cached({ library: release2() }),
+    'route-koa-2': () => cached({ library: release2(), mount: useKoaServer }),
+    'early-2': () => cached({ library: release2(), early: true }),
+    'misses-2': () => cached({ library: release2() }),
     redis: () => cached({ redis: true }),
     disk: () => cached({ memoryBytes: 1 }),
     'redis-only': () => cached({ redis: true, memoryBytes: 1 }),
     misses: () => cached({}),
     publisher() {
       const folder = path.join(directory, 'public');
-      return cached({ publishers: [new stillpage.FolderPublisher({ directory: folder, origin })] });
+      return cached({ publishers: [new (ours().FolderPublisher)({ directory: folder, origin })] });
     },
     'plain-koa': () => uncached(useKoaServer, []),
-    'plain-mvc': () => uncached(useMvcServer, []),
+    'plain-loaded': () => (ours(), uncached(useKoaServer, [])),
+    'plain-mvc': () => uncached(ours().useMvcServer, []),
     middlewares: () =>
       uncached(
         useKoaServer,
@@ -148,8 +158,8 @@ function contenders(options, ran) {
       ),
     filters: () =>
       uncached(
-        useMvcServer,
-        five(() => UseFilter({ onActionExecution: async (_c, next) => await next() })),
+        ours().useMvcServer,
+        five(() => ours().UseFilter({ onActionExecution: async (_c, next) => await next() })),
       ),
   };
 }

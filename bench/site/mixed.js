@@ -1,23 +1,18 @@
 const path = require('node:path');
-const { NotFoundError, Render, UseBefore } = require('routing-controllers');
-const {
-  CONSENT_COOKIES,
-  configurePages,
-  DiskPageStore,
-  StaticPage,
-  useMvcServer,
-} = require('../../dist');
+const { NotFoundError, Render, UseBefore, useKoaServer } = require('routing-controllers');
 const { MIX } = require('../traffic');
 const { createApp } = require('./app');
 const { revised } = require('./article');
 const { sendCompressed } = require('./compression');
 const { HOLES, signIn } = require('./visitors');
 
-/** The site that gets mixed traffic, with the cache or without. */
-function mixedSite({ article, directory, ran, cache }) {
+/** The site that gets mixed traffic, with a release of the library or without. */
+function mixedSite({ article, directory, ran, library }) {
+  const { CONSENT_COOKIES, configurePages, DiskPageStore, StaticPage } = library ?? {};
+  const mount = library?.useMvcServer ?? useKoaServer;
   const { greeting } = HOLES;
   const edits = new Map(Array.from({ length: MIX.pages }, (_, i) => [String(i + 1), 0]));
-  const pages = cache
+  const pages = library
     ? configurePages({
         store: new DiskPageStore({ directory: path.join(directory, 'pages') }),
         ttl: '1h',
@@ -44,7 +39,7 @@ function mixedSite({ article, directory, ran, cache }) {
     ? [pages.earlyHits(), signIn, pages.holes({ greeting })]
     : [sendCompressed('gzip'), signIn, greet];
   const decorators = [...(pages ? [UseBefore(StaticPage)] : []), Render('article')];
-  return { pages, edit, listener: createApp({ mount: useMvcServer, action, decorators, first }) };
+  return { pages, edit, listener: createApp({ mount, action, decorators, first }) };
 }
 
 module.exports = { mixedSite };

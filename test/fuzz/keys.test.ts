@@ -117,7 +117,11 @@ describe('queries and keys', () => {
         const sorted = (url: string) => [...new URL(url, 'http://site.test').searchParams].sort();
         const direct = withHiddenQuery(`/new${shown}${fragment}`, id, ROUTES[0]);
         expect([sorted(direct), direct.endsWith(fragment)]).toEqual([sorted(`/?${sent}`), true]);
-        const back = withHiddenQuery(`/login?next=${encodeURIComponent(`/p${shown}`)}`, id, ROUTES[0]);
+        const back = withHiddenQuery(
+          `/login?next=${encodeURIComponent(`/p${shown}`)}`,
+          id,
+          ROUTES[0],
+        );
         expect(sorted(sorted(back)[0][1])).toEqual(sorted(`/?${sent}`));
       }),
       runs(400),

@@ -114,13 +114,20 @@ describe.each(MOUNTS)("the action's own HTTP, under %s", (_name, mount) => {
     expect((await get('/p/1', known)).status).toBe(200);
   });
 
-  test.each(['gzip', 'br'])('a body that %s would not make smaller is sent as it is', async (name) => {
-    const { get } = await onePage(mount, () => 'tiny');
-    for (const cache of [STORED, 'hit']) {
-      const reply = await get('/p/1', { 'accept-encoding': name });
-      expect([reply.cache, reply.raw.toString(), reply.headers.vary]).toEqual([cache, 'tiny', 'Accept-Encoding']);
-    }
-  });
+  test.each(['gzip', 'br'])(
+    'a body that %s would not make smaller is sent as it is',
+    async (name) => {
+      const { get } = await onePage(mount, () => 'tiny');
+      for (const cache of [STORED, 'hit']) {
+        const reply = await get('/p/1', { 'accept-encoding': name });
+        expect([reply.cache, reply.raw.toString(), reply.headers.vary]).toEqual([
+          cache,
+          'tiny',
+          'Accept-Encoding',
+        ]);
+      }
+    },
+  );
 
   test("its tags for the CDN stand beside the cache's", async () => {
     const { get } = await onePage(mount, setting({ 'Cache-Tag': 'mine' }), { pages: withCdn() });

@@ -133,16 +133,20 @@ describe.each(MOUNTS)('middleware in front, under %s', (_name, mount) => {
   test.each([
     ['ctx.state.bare', (ctx) => ctx.state],
     ['ctx.bare', (ctx) => ctx],
-  ])('that goes by %s, which the action sets, finds it on a hit or keeps the page out', async (name, holder) => {
-    const outer = [after((ctx) => holder(ctx).bare || (ctx.body = `[${ctx.body}]`))];
-    const action = (ctx) => ((holder(ctx).bare = ctx.params.id === '1' ? () => 1 : true), 'a');
-    const { get, warnings } = await onePage(mount, action, { outer, pages: inMemory() });
-    for (const cache of [STORED, 'hit']) expect(await get('/p/2')).toMatchObject({ cache, text: 'a' });
-    for (let i = 0; i < 2; i++) {
-      expect(await get('/p/1')).toMatchObject({ cache: unstored('read-back'), text: 'a' });
-    }
-    expect(warnings()).toEqual([expect.stringContaining(name)]);
-  });
+  ])(
+    'that goes by %s, which the action sets, finds it on a hit or keeps the page out',
+    async (name, holder) => {
+      const outer = [after((ctx) => holder(ctx).bare || (ctx.body = `[${ctx.body}]`))];
+      const action = (ctx) => ((holder(ctx).bare = ctx.params.id === '1' ? () => 1 : true), 'a');
+      const { get, warnings } = await onePage(mount, action, { outer, pages: inMemory() });
+      for (const cache of [STORED, 'hit'])
+        expect(await get('/p/2')).toMatchObject({ cache, text: 'a' });
+      for (let i = 0; i < 2; i++) {
+        expect(await get('/p/1')).toMatchObject({ cache: unstored('read-back'), text: 'a' });
+      }
+      expect(warnings()).toEqual([expect.stringContaining(name)]);
+    },
+  );
 
   test('that needs class instances in the body gets them', async () => {
     class Price {

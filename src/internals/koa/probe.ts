@@ -24,13 +24,15 @@ const PROBES: Record<string, (ctx: Context) => boolean> = {
   },
 };
 
+/** An app with its own copy of Koa is known only from its first request. The next are watched. */
+export const CAME_BEFORE_HOOK = "the request came before we had wrapped Koa's handleRequest";
+
 const verdicts = new WeakMap<App, string | null>();
 
 /** Why the cache cannot be trusted with this request, if there is a reason in Koa or in Node. */
 export function unsupportedIn(ctx: Context): string | undefined {
   if (isHooked(ctx)) return unsupportedInApp(ctx);
-  hookKoa(ctx.app);
-  return "the request did not pass our hook on Koa's handleRequest";
+  return hookKoa(ctx.app) ? CAME_BEFORE_HOOK : 'Koa has no handleRequest for us to wrap';
 }
 
 /** Tried once, on the app's first use of the cache. */

@@ -32,13 +32,16 @@ const entries = new WeakMap<object, Entry>();
 
 hookKoa(Koa.prototype);
 
-/** Makes sure of the copy of Koa that this app is from. It may be another than the one we import. */
-export function hookKoa(app: object): void {
+/**
+ * Makes sure of the copy of Koa that this app is from. It may be another than the one we import.
+ * False if it has nothing to wrap.
+ */
+export function hookKoa(app: object): boolean {
   let owner: object | null = app;
   while (owner && !Object.hasOwn(owner, 'handleRequest')) {
     owner = Object.getPrototypeOf(owner) as object | null;
   }
-  if (!owner || hooked.has(owner)) return;
+  if (!owner || hooked.has(owner)) return owner !== null;
   hooked.add(owner);
   const original = (owner as Handling).handleRequest;
   (owner as Handling).handleRequest = function (ctx, chain) {
@@ -53,6 +56,7 @@ export function hookKoa(app: object): void {
     const entry = entries.get(ctx.app.middleware[0] as object);
     return entry ? entry(ctx, proceed) : proceed();
   };
+  return true;
 }
 
 function withExit(ctx: Hooked, chain: Chain): Promise<unknown> {

@@ -1,3 +1,4 @@
+import { CAME_BEFORE_HOOK } from '../../../internals/koa/probe';
 import { CacheStatus } from '../../http/cache-status';
 import { urlTagsOfPurge } from '../../stores/tags';
 import type { Components } from '../components';
@@ -22,7 +23,10 @@ export async function bypass(
   const { ctx, route, unsupported } = exchange;
   const status = CacheStatus.bypass(reason);
   if (reason === route.obstacle?.reason) monitor.advise(ctx, route, route.obstacle);
-  if (reason === 'unsupported') monitor.advise(ctx, route, { reason, name: unsupported });
+  if (reason === 'unsupported') {
+    const isTentative = unsupported === CAME_BEFORE_HOOK;
+    monitor.advise(ctx, route, { reason, name: unsupported, isTentative });
+  }
   tellUnshared(ctx, status, sender);
   // Behind `staticPage()` a router may yet name the route, or another cache take over.
   if (!route.isOpaque) monitor.bypassed(ctx, route, reason);
