@@ -35,7 +35,7 @@ export async function produce(
   try {
     await exchange.run();
   } catch (error) {
-    const status = statusOf(error);
+    const status = statusAskedBy(error);
     const isKept = route.statusTtlMs.has(status) && !ctx.headerSent && !exchange.hasGivenWay;
     const packed = isKept && packError(error, route.lessons.errorTypes);
     if (!packed || forbidden()) throw error;
@@ -60,4 +60,11 @@ export async function produce(
   if (!frame) return { body, bodyKind, status };
   const filled = await fillForStorage(exchange, frame, watch);
   return forbidden() ?? { body: filled.body, bodyKind, status, filled };
+}
+
+/** Koa answers any error with its `status`. If the app's handler makes a 500 of it, it is not stored. */
+function statusAskedBy(error: unknown): number {
+  const { status, statusCode } = Object(error) as { status?: unknown; statusCode?: unknown };
+  const [known, own] = [statusOf(error), status ?? statusCode];
+  return known === 500 && typeof own === 'number' && own >= 400 ? own : known;
 }
