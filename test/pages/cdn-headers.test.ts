@@ -33,3 +33,25 @@ describe.each(MOUNTS)('under %s', (_name, mount) => {
     }
   });
 });
+
+describe.each(MOUNTS)('behind a guard for the whole app, under %s', (_name, mount) => {
+  const told = async (admits) => {
+    const outer = [(ctx, next) => (admits(ctx, site.pages) ? next() : ctx.throw(403))];
+    const site = await onePage(mount, counting(), { outer, pages: { publishers: [new Edge()] } });
+    const replies = [await site.get('/p/1'), await site.get('/p/1')];
+    return [...replies.map(({ headers }) => headers['edge-control']), ...site.warnings()];
+  };
+
+  test("a page that it gives by the client's address is kept out of CDNs", async () => {
+    expect(await told((ctx) => ctx.ip === '127.0.0.1')).toEqual([
+      'no-store',
+      'no-store',
+      expect.stringContaining('pages.isBackground(ctx)'),
+    ]);
+  });
+
+  test('unless it lets background requests through, as the log advises', async () => {
+    const admits = (ctx, pages) => ctx.ip === '127.0.0.1' || pages.isBackground(ctx);
+    expect(await told(admits)).toEqual(['max-age=120', 'max-age=120']);
+  });
+});

@@ -8,7 +8,7 @@ import type { StrangerOutcome } from '../rules/share';
 import type { Settings } from '../settings/settings';
 import { selfRequest, type SelfRequest, type SelfResponse } from './self-request';
 
-/** How long visitors render their own page after a background request has given none. */
+/** For how long the outcome of a background request stands: that it gave no page, or was let in. */
 const RETRY_MS = 60_000;
 
 /** Asks for a visitor's URL as a stranger would: in their language, but with nothing that tells who they are. */
@@ -16,6 +16,7 @@ export class AnonymousRenders {
   readonly #settings: Pick<Settings, 'clock' | 'maxWaitMs'>;
   readonly #closing: AbortSignal;
   readonly #running = new Map<string, Promise<SelfResponse | undefined>>();
+  readonly #admittedUntil = new LRUCache<string, number>({ max: 10_000 });
   readonly #failedUntil = new LRUCache<string, number>({ max: 10_000 });
 
   constructor(settings: Pick<Settings, 'clock' | 'maxWaitMs'>, closing: AbortSignal) {
@@ -60,8 +61,16 @@ export class AnonymousRenders {
   /** Whether a stranger gets past the middleware in front of the cache. Nothing is rendered. */
   async tryGuards(exchange: Exchange): Promise<StrangerOutcome> {
     if (exchange.isFirst || exchange.visitor === 'background') return 'admitted';
-    const answer = await this.#ask(exchange, { triesGuardsOf: exchange.route });
-    if (answer?.outcome) return 'admitted';
+    const { route, id } = exchange;
+    const place = `${id.origin} ${route.keyPrefix} ${route.isOpaque ? id.path : ''}`;
+    const now = this.#settings.clock.now();
+    // A rate limiter in front would soon refuse a trial for each page.
+    if (now < (this.#admittedUntil.get(place) ?? 0)) return 'admitted';
+    const answer = await this.#ask(exchange, { triesGuardsOf: route });
+    if (answer?.outcome) {
+      this.#admittedUntil.set(place, now + RETRY_MS);
+      return 'admitted';
+    }
     const { status = 0 } = answer ?? {};
     const isRefusal = [401, 403, 404].includes(status) || (status >= 300 && status < 400);
     return isRefusal ? 'refused' : 'unknown';

@@ -105,6 +105,10 @@ const STORED: Record<string, (name?: string) => string> = {
   'incomplete-hit': (name = 'something') =>
     `answered one hit without ${name} that middleware in front needed and only the action gives. ` +
     'The page was removed. Have the action leave only small plain data.',
+  'guarded-in-front': () =>
+    'is not given to CDNs or published, because middleware in front turned away a request without ' +
+    'credentials, and a copy elsewhere would skip that. If the page is public, let through the ' +
+    'requests for which pages.isBackground(ctx) is true.',
   'skipped-reads': (name) =>
     `is seldom an early hit, because middleware behind earlyHits() reads ${name}, which differs ` +
     'among visitors. Mount that middleware before earlyHits(), or add the name to ignoreHeaders or ignoreState.',

@@ -1,6 +1,12 @@
 import type { Context } from 'koa';
 import { isThenable } from '../../../common/thenable';
-import { attachedTo, holderOf, isTool, SOURCES, watchAbsent } from '../../../internals/koa/attachments';
+import {
+  attachedTo,
+  holderOf,
+  isTool,
+  SOURCES,
+  watchAbsent,
+} from '../../../internals/koa/attachments';
 import { watchClient } from '../../../internals/node/watch-client';
 import { observed } from '../../../internals/objects/observed';
 import { override, tap, type Undo } from '../../../internals/objects/taps';

@@ -7,6 +7,7 @@ import {
   STATE_NAMES,
   type Conditions,
 } from '../rules/inputs';
+import { meetsConditions } from '../rules/serve';
 import { cookiesIn, countedCookies } from './cookies';
 import type { Exchange } from './exchange';
 import { handedCondition } from './handed-values';
@@ -61,10 +62,7 @@ export function conditionsFor(exchange: Exchange, inputs: readonly string[]): Co
 
 /** Whether the page's conditions hold for the request, and cover all that was read in front. */
 export function meets(exchange: Exchange, { conditions = {} }: PageInfo): boolean {
-  return (
-    exchange.frontInputs.every((input) => input in conditions) &&
-    Object.entries(conditions).every(([input, digest]) => inputDigest(exchange, input) === digest)
-  );
+  return meetsConditions(conditions, exchange.frontInputs, (it) => inputDigest(exchange, it));
 }
 
 /** A page's conditions are part of its key, so only a request that meets them can find it. */

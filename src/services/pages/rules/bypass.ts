@@ -54,7 +54,7 @@ export const unfitToRender = (facts: VisitorCase): string | undefined =>
   decide(UNFIT_TO_RENDER, facts);
 
 export interface RendererCase extends VisitorCase {
-  /** A visitor's render on this route was refused for a reason that a background request lacks. */
+  /** A visitor's render on this route was refused as `AFTER_REFUSAL` describes. */
   readonly visitorsHaveFailed: boolean;
 }
 
@@ -83,3 +83,36 @@ export const RENDERERS: readonly Rule<RendererCase, 'visitor' | 'background'>[] 
 
 export const rendererFor = (facts: RendererCase): 'visitor' | 'background' =>
   decide(RENDERERS, facts) ?? 'visitor';
+
+/**
+ * What keeps a visitor's render out need not keep out that of a background request. Such requests
+ * then render for this route `always`, until the process ends, or this one page `once`. After any
+ * other refusal nothing changes: the next visitor renders for themselves.
+ */
+export const AFTER_REFUSAL: readonly Rule<VisitorCase & { reason: string }, 'always' | 'once'>[] = [
+  {
+    name: "the holes may have been this visitor's own",
+    decide: ({ reason }) => reason === 'holes' && 'always',
+  },
+  {
+    name: 'on a route for everyone, middleware gives visitors a cookie',
+    decide: ({ route, reason }) => route.everyone && reason === 'set-cookie' && 'always',
+  },
+  {
+    name: 'the page held a hidden value of this request',
+    decide: ({ route, reason }) => !route.shared && reason === 'hidden-value' && 'once',
+  },
+];
+
+export const backgroundAfter = (
+  facts: VisitorCase,
+  reason: string,
+): 'always' | 'once' | undefined =>
+  facts.visitor === 'background'
+    ? undefined
+    : decide(AFTER_REFUSAL, {
+        route: facts.route,
+        request: facts.request,
+        visitor: facts.visitor,
+        reason,
+      });

@@ -3,7 +3,10 @@ import type { Finding } from './rule';
 /** What a route's options, and the way it is mounted, mean to the rules. */
 export interface RouteTraits {
   readonly enabled: boolean;
-  /** Why it can never be cached as it is declared, such as a guard that a hit would skip. */
+  /**
+   * Why it can never be cached as it is declared, such as a guard that a hit would skip.
+   * `src/middlewares/routes/obstacles.ts` lists them.
+   */
   readonly obstacle: Finding | undefined;
   /** The app says that the page is the same for all who pass the guards in front of the cache. */
   readonly shared: boolean;
@@ -11,7 +14,7 @@ export interface RouteTraits {
   readonly everyone: boolean;
   /** The app's `isPersonal` replaces our tests for credentials. */
   readonly hasIsPersonal: boolean;
-  /** The route has guards of its own in front of the cache, which a copy elsewhere would skip. */
+  /** Its own decorators or functions include a guard in front of the cache. For the app's, see `share.ts`. */
   readonly guarded: boolean;
   /** It is `staticPage()`, which does not know what runs behind it. That may be a guard. */
   readonly isOpaque: boolean;

@@ -1,6 +1,24 @@
 import { isFresh, type PageInfo } from '../../stores/page';
 import type { RouteTraits, Visitor } from './facts';
+import type { Conditions } from './inputs';
 import { decide, type Rule } from './rule';
+
+/**
+ * Whether a page with the request's key is the variant for it. Pages are looked up by a key that
+ * includes their conditions, which comes to the same.
+ * @param readInFront the headers of this request that count by `FRONT_READS`. A page that says nothing
+ * of one of them is not for this request, even if its own request simply did not have that header.
+ */
+export function meetsConditions(
+  conditions: Conditions,
+  readInFront: readonly string[],
+  digestOf: (input: string) => string | null,
+): boolean {
+  return (
+    readInFront.every((input) => input in conditions) &&
+    Object.entries(conditions).every(([input, digest]) => digestOf(input) === digest)
+  );
+}
 
 /** A page that has the request's key, and whose conditions the request meets. */
 export interface Candidate {
@@ -20,9 +38,9 @@ export interface Candidate {
   readonly lacksNeededValue: boolean;
   /** We can make the error that it stands for, and the app defines each of its holes. */
   readonly canBeCompleted: boolean;
-  /** A value that its view was handed is not the same for this request. See `handed.ts`. */
+  /** A value that its view was handed is not the same for this request, or only one of them has it. See `handed.ts`. */
   readonly handedDiffers: boolean;
-  /** A request that passed all middleware had the same handed values: within a second, and since the last purge. */
+  /** Its render, or a hit that passed all middleware, had the same handed values: within a second, and since the last purge. */
   readonly isConfirmed: boolean;
 }
 
@@ -131,4 +149,16 @@ export function mayServeDespiteError(facts: StaleCase, status: number): boolean 
 export function meansGone(status: number): boolean {
   const moved = status >= 300 && status < 400 && status !== 304;
   return moved || [401, 403, 404, 410, 451].includes(status);
+}
+
+/** For `verify`: whether a render that is refused for this reason shows that the stored page is wrong. */
+export function refutesStoredPage(reason: string, status: number): boolean {
+  const inconclusive = [
+    'store-unavailable',
+    'slow-stream',
+    'holes',
+    'hidden-value',
+    'changing-state',
+  ];
+  return status < 500 && !inconclusive.includes(reason);
 }

@@ -11,7 +11,10 @@ export interface ReachCase {
   readonly conditions: readonly string[];
   /** The inputs that its stored holes have read. */
   readonly readByHoles: readonly string[];
-  /** It was rendered for a request with an `identifying` header, or a secret in `varyByHeaders`. */
+  /**
+   * It was rendered for a request with an `identifying` header, or a secret in `varyByHeaders`.
+   * It is still served to other requests with the very same value, but by the app alone.
+   */
   readonly isPrivate: boolean;
   /** The route's `cacheControl`, or the render's own header for CDNs, lets no CDN keep it. */
   readonly forbidsCdns: boolean;
@@ -28,7 +31,8 @@ export interface ReachCase {
 export const REACH: readonly Rule<ReachCase, PageInfo['reach']>[] = [
   {
     name: 'it is not for the public',
-    decide: (page) => (page.isPrivate || page.route.guarded || page.forbidsCdns) && 'origin',
+    decide: (page) =>
+      (page.isPrivate || page.route.shared || page.route.guarded || page.forbidsCdns) && 'origin',
   },
   {
     name: 'only the app can tell which requests it is for',
@@ -52,22 +56,32 @@ export const reachOf = (page: ReachCase): PageInfo['reach'] => decide(REACH, pag
 /** What becomes of a background request, which has no credentials, on its way to the cache. */
 export type StrangerOutcome = 'admitted' | 'refused' | 'unknown';
 
+/** A page that is about to be stored, and that middleware in front may keep from strangers. */
+export interface GuardedCase {
+  readonly route: RouteTraits;
+  /** There is a publisher, and the page's reach would let it have a copy. */
+  readonly mayTravel: boolean;
+}
+
 /**
- * `staticPage()` knows nothing of the guards around it, so where it matters a background request
- * tries them: before a `shared` page is stored, and before any other goes to a publisher.
+ * We cannot tell a guard from other middleware, so where it matters a background request tries
+ * them. `StaticPage` sees the guards of its route, and so needs no trial for a `shared` page.
  */
+export const needsStranger = ({ route, mayTravel }: GuardedCase): boolean =>
+  mayTravel || (route.shared && route.isOpaque);
+
 export const STRANGERS: readonly Rule<
-  { readonly route: RouteTraits; readonly stranger: StrangerOutcome },
+  GuardedCase & { stranger: StrangerOutcome },
   Finding | 'origin'
 >[] = [
   {
-    name: 'a shared page needs a guard in front, since a hit skips those behind',
+    name: 'a shared page is not stored without a guard in front, since a hit skips those behind',
     decide: ({ route, stranger }) =>
       route.shared && stranger !== 'refused' && { reason: 'unguarded' },
   },
   {
     name: 'a copy elsewhere would skip the guard in front',
-    decide: ({ stranger }) => stranger !== 'admitted' && 'origin',
+    decide: ({ mayTravel, stranger }) => mayTravel && stranger !== 'admitted' && 'origin',
   },
 ];
 

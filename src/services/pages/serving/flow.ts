@@ -15,7 +15,12 @@ import { render, type Refused } from '../rendering/render';
 import { flightNameOf } from '../request/conditions';
 import type { Exchange } from '../request/exchange';
 import { bypassReason, rendererFor, unfitToRender } from '../rules/bypass';
-import { mayServeDespiteError, mayServeWhileRefreshing, meansGone } from '../rules/serve';
+import {
+  mayServeDespiteError,
+  mayServeWhileRefreshing,
+  meansGone,
+  refutesStoredPage,
+} from '../rules/serve';
 import { tellFailed, tellUnshared } from '../sending/tell';
 import { bypass } from './bypass';
 import { compare } from './compare';
@@ -24,15 +29,6 @@ import { Flights, type EndFlight } from './flights';
 import { review, sendStored } from './hit';
 import { Miss } from './miss';
 import { respond, type Answer } from './respond';
-
-/** A render that is refused for one of these says nothing of whether the stored page is right. */
-const INCONCLUSIVE = [
-  'store-unavailable',
-  'slow-stream',
-  'holes',
-  'hidden-value',
-  'changing-state',
-];
 
 export class Flow {
   readonly #needs: Components;
@@ -177,7 +173,7 @@ export class Flow {
       if (await this.#sendDespiteError(exchange, attempt.before, rescue, rendered))
         return undefined;
       const { reason } = rendered.obstacle;
-      const tells = statusAfter(exchange, rendered) < 500 && !INCONCLUSIVE.includes(reason);
+      const tells = refutesStoredPage(reason, statusAfter(exchange, rendered));
       const outcome = tells ? await compare(needs, exchange, stored, undefined) : reason;
       const status = CacheStatus.verified(rendered.thrown ? 'error' : outcome);
       return this.#leaveAsItIs(exchange, rendered, status);

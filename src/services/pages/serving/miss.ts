@@ -6,9 +6,10 @@ import { headersCase, type Attempt } from '../rendering/attempt';
 import { keptAtOrigin, withConditions } from '../rendering/describe-page';
 import type { RenderedPage } from '../rendering/render';
 import { unkeptOf } from '../request/left-values';
+import { backgroundAfter } from '../rules/bypass';
 import { PER_VISITOR, REWRITTEN, spellInput } from '../rules/inputs';
 import { decide, type Finding } from '../rules/rule';
-import { STRANGERS } from '../rules/share';
+import { needsStranger, STRANGERS } from '../rules/share';
 import { leavingObstacle } from '../rules/store';
 import type { EndFlight } from './flights';
 import type { Departure, Settled } from './respond';
@@ -55,18 +56,13 @@ export class Miss {
   /** Ends a render that gave no page, and gives its `Cache-Status`. */
   refuse(obstacle: Finding): CacheStatus {
     const { exchange } = this.#attempt;
-    const { ctx, route, visitor } = exchange;
+    const { ctx, route } = exchange;
     const { reason } = obstacle;
     this.#end(undefined, obstacle);
-    // What keeps a visitor's render out need not keep out that of a background request.
-    const isVisitors = visitor !== 'background';
-    if (isVisitors && (reason === 'holes' || (route.everyone && reason === 'set-cookie'))) {
-      route.lessons.noteVisitorFailed();
-    } else if (isVisitors && reason === 'hidden-value' && !route.shared) {
-      this.#needs.anonymous.makeLater(exchange);
-    } else {
-      this.#needs.monitor.advise(ctx, route, obstacle);
-    }
+    const background = backgroundAfter(exchange, reason);
+    if (background === 'always') route.lessons.noteVisitorFailed();
+    else if (background === 'once') this.#needs.anonymous.makeLater(exchange);
+    else this.#needs.monitor.advise(ctx, route, obstacle);
     return CacheStatus.rendered(!!this.#stale, reason);
   }
 
@@ -106,11 +102,14 @@ export class Miss {
     const isRewritten = route.lessons.isRewritten && page.info.bodyKind !== 'error';
     const info = isRewritten ? withConditions(page.info, { [REWRITTEN]: null }) : page.info;
     const mayTravel = info.reach !== 'origin' && this.#needs.settings.hasPublishers;
-    if (route.isOpaque && (route.shared || mayTravel)) {
+    if (needsStranger({ route, mayTravel })) {
       const stranger = await this.#needs.anonymous.tryGuards(exchange);
-      const verdict = decide(STRANGERS, { route, stranger });
+      const verdict = decide(STRANGERS, { route, mayTravel, stranger });
       if (typeof verdict === 'object') return verdict;
-      if (verdict && mayTravel) return { ...page, info: keptAtOrigin(info) };
+      if (verdict) {
+        this.#needs.monitor.advise(exchange.ctx, route, { reason: 'guarded-in-front' });
+        return { ...page, info: keptAtOrigin(info) };
+      }
     }
     return info === page.info ? page : { ...page, info };
   }
