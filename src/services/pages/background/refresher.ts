@@ -3,6 +3,7 @@ import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../../common/clock';
 import type { Logger } from '../../../common/logger';
 import type { PageInfo } from '../../stores/page';
+import { adviceOn } from '../observing/advice';
 import { currentScope } from '../purging/scope';
 import { reportUnreachedPurges } from '../purging/unreached-purges';
 import type { Exchange } from '../request/exchange';
@@ -70,8 +71,8 @@ export class Refresher {
   }
 
   /**
-   * Whether this version is still there after a refresh that met no error: a guard turned the
-   * request away, it led to another variant, or its response was not stored.
+   * Whether this version is still there after a refresh: the app turned the request away or
+   * failed, it led to another variant, or its response was not stored.
    */
   hasFailedOn(info: PageInfo): boolean {
     return this.#tried.get(info.key) === versionOf(info);
@@ -112,12 +113,7 @@ export class Refresher {
     const [overlaps, renders] = [overlapped ? row.overlaps + 1 : 0, row.renders + 1];
     this.#rows.set(key, { overlaps, renders, at });
     if (overlaps <= MOST_OVERLAPS && renders <= MOST_IN_A_ROW) return void this.#enqueue(info);
-    this.#warnOnce(
-      info,
-      'purged-again',
-      'is purged again each time that it is regenerated, so it is left for its next visitor. If its ' +
-        'action writes what it reads, as a view counter does, give that write a kind of its own.',
-    );
+    this.#adviseOnce(info, 'purged-again');
   }
 
   #enqueue(info: PageInfo, app?: App): Promise<void> {
@@ -154,22 +150,19 @@ export class Refresher {
     try {
       const sending = { ...address, headers, isFor: target.isFor };
       const answer = await selfRequest(target.app, sending, this.closing);
-      if (answer.status >= 500) throw new Error(`The app answered ${answer.status}.`);
-      this.#tried.set(info.key, versionOf(info));
-      if (!answer.outcome) {
-        const problem = `was not rendered in the background: the app answered ${answer.status} before StaticPage. Let through the requests for which pages.isBackground(ctx) is true, or visitors will render it.`;
-        this.#warnOnce(info, 'turned-away', problem);
-      }
+      if (!answer.outcome) this.#adviseOnce(info, 'turned-away', String(answer.status));
+      else if (answer.status >= 500) throw new Error(`The app answered ${answer.status}.`);
     } catch (error) {
       if (this.closing.aborted) return;
       this.#logger.warn({ err: error, url }, 'stillpage: a background render failed');
     }
+    this.#tried.set(info.key, versionOf(info));
   }
 
-  #warnOnce({ route, url }: PageInfo, reason: string, problem: string): void {
+  #adviseOnce({ route, url }: PageInfo, reason: string, name?: string): void {
     if (this.#warned.has(`${route} ${reason}`)) return;
     this.#warned.add(`${route} ${reason}`);
-    this.#logger.warn({ route, reason, url }, `stillpage: ${route} ${problem}`);
+    this.#logger.warn({ route, reason, url }, adviceOn(route, { reason, name }) ?? reason);
   }
 }
 

@@ -109,6 +109,12 @@ const STORED: Record<string, (name?: string) => string> = {
     'is not given to CDNs or published, because middleware in front turned away a request without ' +
     'credentials, and a copy elsewhere would skip that. If the page is public, let through the ' +
     'requests for which pages.isBackground(ctx) is true.',
+  'turned-away': (status) =>
+    `was not rendered in the background: the app answered ${status} before StaticPage. Let through ` +
+    'the requests for which pages.isBackground(ctx) is true, or visitors will render it.',
+  'purged-again': () =>
+    'is purged again each time that it is regenerated, so it is left for its next visitor. If its ' +
+    'action writes what it reads, as a view counter does, give that write a kind of its own.',
   'skipped-reads': (name) =>
     `is seldom an early hit, because middleware behind earlyHits() reads ${name}, which differs ` +
     'among visitors. Mount that middleware before earlyHits(), or add the name to ignoreHeaders or ignoreState.',

@@ -118,28 +118,31 @@ export interface StaleCase {
   readonly now: number;
 }
 
-/** @param refreshHasFailed a background request has left this very version in its place */
-export function mayServeWhileRefreshing(facts: StaleCase, refreshHasFailed: boolean): boolean {
-  const { route, visitor, info, now } = facts;
+/** Whether the page has expired, and `staleWhileRevalidate` covers it. */
+function isInRefreshWindow({ route, info, now }: StaleCase): boolean {
   // A background request has no credentials, so it could never refresh these.
   const isOutOfReach = route.shared || info.isPrivate === true;
   return (
     !isFresh(info, now) &&
     route.staleWhileRevalidateMs > 0 &&
     now < info.expiresAt + route.staleWhileRevalidateMs &&
-    visitor !== 'background' &&
-    !isOutOfReach &&
-    !refreshHasFailed
+    !isOutOfReach
   );
+}
+
+/** @param refreshHasFailed a background request has left this very version in its place */
+export function mayServeWhileRefreshing(facts: StaleCase, refreshHasFailed: boolean): boolean {
+  return isInRefreshWindow(facts) && facts.visitor !== 'background' && !refreshHasFailed;
 }
 
 /** @param status what the render that was to replace the page has answered */
 export function mayServeDespiteError(facts: StaleCase, status: number): boolean {
   const { route, visitor, info, now } = facts;
+  const isInErrorWindow = route.staleIfErrorMs > 0 && now < info.expiresAt + route.staleIfErrorMs;
   return (
     status >= 500 &&
-    route.staleIfErrorMs > 0 &&
-    now < info.expiresAt + route.staleIfErrorMs &&
+    // A visitor who renders after a failed refresh is no worse off for having tried.
+    (isInErrorWindow || isInRefreshWindow(facts)) &&
     visitor !== 'background' &&
     info.status === undefined
   );
