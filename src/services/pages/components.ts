@@ -76,7 +76,7 @@ export function assemble(
     store,
     stored: new StoredPages(store, purger, clock),
     sampler: new Sampler(),
-    anonymous: new AnonymousRenders(settings, refresher.closing),
+    anonymous: new AnonymousRenders(settings, monitor, refresher.closing),
     spread: new ExpirySpread(),
     monitor,
     sender,

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Page } from '../../stores/page';
+import type { Monitor } from '../observing/monitor';
 import { flightNameOf } from '../request/conditions';
 import type { Exchange } from '../request/exchange';
 import { withQuery } from '../request/query';
@@ -14,13 +15,15 @@ const RETRY_MS = 60_000;
 /** Asks for a visitor's URL as a stranger would: in their language, but with nothing that tells who they are. */
 export class AnonymousRenders {
   readonly #settings: Pick<Settings, 'clock' | 'maxWaitMs'>;
+  readonly #monitor: Pick<Monitor, 'advise'>;
   readonly #closing: AbortSignal;
   readonly #running = new Map<string, Promise<SelfResponse | undefined>>();
   readonly #admittedUntil = new LRUCache<string, number>({ max: 10_000 });
   readonly #failedUntil = new LRUCache<string, number>({ max: 10_000 });
 
-  constructor(settings: Pick<Settings, 'clock' | 'maxWaitMs'>, closing: AbortSignal) {
+  constructor(settings: Pick<Settings, 'clock' | 'maxWaitMs'>, monitor: Pick<Monitor, 'advise'>, closing: AbortSignal) {
     this.#settings = settings;
+    this.#monitor = monitor;
     this.#closing = closing;
   }
 
@@ -32,7 +35,8 @@ export class AnonymousRenders {
     exchange: Exchange,
     findFresh: () => Promise<Page | undefined>,
   ): Promise<Page | undefined> {
-    const { route, id } = exchange;
+    const { ctx, route, id, visitor } = exchange;
+    let madeAnother = false;
     // A render may show what else to tell requests apart by, and so change the name.
     for (let tried, name; tried !== (name = flightNameOf(exchange)); tried = name) {
       if (!this.#isWorthTrying(name)) break;
@@ -45,6 +49,10 @@ export class AnonymousRenders {
       // The render is stored once a second has met the same object.
       const isTentative = outcome?.detail === 'changing-state' && !this.#failedUntil.has(name);
       if (!raced) this.#noteFailure(name, isTentative ? 0 : route.ttlMs);
+      madeAnother = !raced && !!outcome?.page;
+    }
+    if (madeAnother && visitor === 'known') {
+      this.#monitor.advise(ctx, route, { reason: 'unreachable-variant' });
     }
     return undefined;
   }

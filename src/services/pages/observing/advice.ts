@@ -102,6 +102,10 @@ const STORED: Record<string, (name?: string) => string> = {
     `is for everyone, so a request with the header ${name}, which middleware in front reads, gets ` +
     'the page of a request without it. If it picks a variant, add it to varyByHeaders; if not, to ' +
     'ignoreHeaders.',
+  'unreachable-variant': () =>
+    'is for everyone, but a known visitor needs a variant that no anonymous request leads to, and so ' +
+    'is rendered each time. Its varyBy or its action reads something of the visitor: print that in a ' +
+    'hole instead, or pick the variant by a header in varyByHeaders.',
   'incomplete-hit': (name = 'something') =>
     `answered one hit without ${name} that middleware in front needed and only the action gives. ` +
     'The page was removed. Have the action leave only small plain data.',
