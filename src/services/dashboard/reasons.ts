@@ -24,7 +24,7 @@ const FOR_EVERYONE =
 const NO_FAULT = 'Nothing needs to change.';
 
 /** The reasons on which the log is silent, since they lie with the request or are no mistake. */
-const UNLOGGED: Record<string, (name?: string) => string> = {
+export const UNLOGGED: Record<string, (name?: string) => string> = {
   cookie: () =>
     'The request has a cookie, so its page may be personal. If no page depends on that cookie, ' +
     `add it to ignoreCookies. ${FOR_EVERYONE}`,

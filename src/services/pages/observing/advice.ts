@@ -1,37 +1,43 @@
 import type { Finding } from '../rules/rule';
 
 const ELSEWHERE = 'If that is meant, set { enabled: false } on the action.';
+const MAKES_NO_DIFFERENCE =
+  'does not shape the page, or follows from the URL and Accept-Language alone';
+const GUARDS = 'If a guard reads it, mount that in front of the cache, since a hit would skip it.';
 const SLOWER = 'so its pages are neither early hits nor published';
 
+/** The option that exempts a value, such as `ctx.state.menu`. */
+const ignoring = (name = ''): string =>
+  `ignoreState: ['${name.replace(/^ctx\.((state|locals|request|req)\.)?/, '')}']`;
+
 /** Why a response was not stored. A reason that is missing here needs no change to the app. */
-const NOT_STORED: Record<string, (name?: string) => string> = {
+export const NOT_STORED: Record<string, (name?: string) => string> = {
   header: (name) =>
     `It reads the header ${name}, so a request that has it is rendered each time. If the header ` +
-    `does not shape the page, add it to ignoreHeaders; if it picks a variant, to varyByHeaders.`,
+    `does not shape the page, add it to ignoreHeaders; if it picks a variant, to varyByHeaders. ${GUARDS}`,
   'all-headers': () =>
     'It reads all request headers at once, as @HeaderParams() and { ...ctx.headers } do. Read the ' +
     "ones it needs by name, or if none shapes the page, set ignoreHeaders: ['*'].",
   'client-address': () =>
     "It reads the client's address, as ctx.ip does. If that does not shape the page, add " +
     "'x-forwarded-for' to ignoreHeaders. If it does, derive the variant in middleware in front and " +
-    'put that on ctx.state.',
+    `put that on ctx.state. ${GUARDS}`,
   state: (name) =>
     `It reads ${name}, which is not plain data. It is stored once two renders in a row find the ` +
-    'same object there. Else put plain data there, or if it does not shape the page, add its name ' +
-    'to ignoreState.',
+    `same object there. Else put plain data there. If it ${MAKES_NO_DIFFERENCE}, set ${ignoring(name)}.`,
   'read-back': (name) =>
     `A hole, or middleware in front, reads ${name}, which the action sets and a page cannot keep. Make it ` +
-    'small plain data, or if it does not shape the response, add the name to ignoreState.',
+    `small plain data, or if it does not shape the response, set ${ignoring(name)}.`,
   'changing-state': (name) =>
-    `Its view is handed ${name}, which differs on every request. If the page does not show it, add ` +
-    'its name to ignoreState. If it does, print it in a hole with { always: true }.',
+    `Its view is handed ${name}, which differs on every request. If it ${MAKES_NO_DIFFERENCE}, ` +
+    `set ${ignoring(name)}. Else print it only in a hole with { always: true }, and then set that too.`,
   'hidden-value': (name) =>
     `The page holds the value of the ${name}, which is not in its key. If the page should depend ` +
     'on it, name it in the key option, or read it in varyBy.',
   'holes-behind': () => 'pages.holes() is mounted behind the cache. Mount it in front.',
   unguarded: () =>
     'It has { shared: true }, but no middleware in front of staticPage() turns a stranger away, and ' +
-    'a hit skips any guard behind it. Mount the guard in front, or use { everyone: true }.',
+    'a hit skips any guard behind it. Mount the guard in front, or if the page needs none, use { everyone: true }.',
   unsupported: (fault = 'the app replaced or ended our watch on the request') =>
     `We cannot see all that the app reads of a request: ${fault}. Import koa-stillpage before the ` +
     'first request, and use a version of Koa and Node that it supports.',
@@ -66,13 +72,13 @@ const NOT_STORED: Record<string, (name?: string) => string> = {
 };
 
 /** Why a page that was stored is served in a slower way, or may not be what its author expects. */
-const STORED: Record<string, (name?: string) => string> = {
+export const STORED: Record<string, (name?: string) => string> = {
   'varies-by-header': (name) =>
     `depends on the header ${name}, so its pages are not published as files. If the header does ` +
     'not shape the page, add it to ignoreHeaders.',
   'varies-by-state': (name) =>
     `varies by ${name}, which middleware in front may set, ${SLOWER}. If that does not shape the ` +
-    'page, add its name to ignoreState.',
+    `page, set ${ignoring(name)}.`,
   rewritten: () =>
     `has its body changed by middleware in front, ${SLOWER}. To change it once, when it is ` +
     'rendered, do that in an interceptor or a result filter.',
@@ -86,8 +92,9 @@ const STORED: Record<string, (name?: string) => string> = {
     `has the name and a URL of a route of another app, ${SLOWER}. Give one of them another area.`,
   mismatch: () =>
     'rendered differently from its stored page, which was removed. Likely causes: its code or a view ' +
-    'has changed; it reads data that is not tracked, also behind a queue or a loader; a view uses ' +
-    'ctx.state from middleware (say so with varyBy); it shows the time or a random value; or under { everyone: true }, something personal is outside a hole.',
+    'has changed; it reads data that is not tracked, also behind a queue or a loader; middleware in ' +
+    'front hands it something unseen (say so with varyBy); it shows the time or a random value (print that ' +
+    'in a hole with { always: true }); or under { everyone: true }, something personal is outside a hole.',
   'hidden-query': (name) =>
     `reads the query parameter ${name}, which is not in its key and so is hidden from it. Add ` +
     "the name to the route's key option.",
@@ -128,7 +135,7 @@ const STORED: Record<string, (name?: string) => string> = {
 };
 
 /** These are as they should be for some requests. They call for advice when they hold for all. */
-const FOR_ALL_REQUESTS: Record<string, (name?: string) => string> = {
+export const FOR_ALL_REQUESTS: Record<string, (name?: string) => string> = {
   cookie: (name = 'that it does not know') =>
     `Its requests have a cookie, most often ${name}, which may make a page personal. If no page ` +
     'depends on it, add it to ignoreCookies. If only parts do, use holes and { everyone: true }.',
@@ -138,18 +145,25 @@ const FOR_ALL_REQUESTS: Record<string, (name?: string) => string> = {
   authorization: () =>
     'Its requests have Authorization. If the page is the same for all whom a guard in front admits, ' +
     'set { shared: true }.',
-  personal: () => 'The isPersonal option calls all of its requests personal.',
+  personal: () => 'The isPersonal option calls all of its requests personal. Have it give false for a guest.',
   status: () =>
     'It answers with another status than 200. To keep such answers, name them in statuses.',
-  error: () => 'It throws each time.',
-  body: () => 'Its requests have a body, which the key does not cover.',
+  error: () => 'It throws each time. If that is a 404 or 410 to keep, name it in statuses.',
+  body: () => 'Its requests have a body, which the key does not cover. Send a query instead.',
   purged: () =>
     'Each render is overlapped by a purge. If the action writes what it reads, as a view counter ' +
     'does, give that write a kind of its own.',
   'no-anonymous-page': () =>
     'A request without credentials gets no page that can be stored. If the page is for signed-in ' +
     'visitors only, use { shared: true } in place of { everyone: true }.',
-  'store-unavailable': () => 'The store cannot be reached.',
+  'store-unavailable': () => 'The store does not answer. Check the store, or raise storeTimeout.',
+};
+
+/** Said once for the whole site. */
+export const ANY_ROUTE = {
+  'consent-cookie': (name?: string): string =>
+    `the consent cookie ${name} sends requests past the cache. If no page depends on it, set ` +
+    'configurePages({ ignoreCookies: CONSENT_COOKIES }).',
 };
 
 export function whyNeverCached(finding: Finding): string {

@@ -1,6 +1,7 @@
 import type { Logger } from '../../../common/logger';
 import { CONSENT_COOKIES } from '../settings/ignored-names';
 import { matcher } from '../settings/settings';
+import { ANY_ROUTE } from './advice';
 
 const COUNTED = 100;
 const SHOWN = 10;
@@ -33,8 +34,7 @@ export class BypassCookies {
     this.#hinted = true;
     this.#logger.warn(
       { reason: 'consent-cookie', input: consent },
-      `stillpage: the consent cookie ${consent} sends requests past the cache. If no page depends ` +
-        'on it, set configurePages({ ignoreCookies: CONSENT_COOKIES }).',
+      `stillpage: ${ANY_ROUTE['consent-cookie'](consent)}`,
     );
   }
 
