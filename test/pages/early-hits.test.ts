@@ -70,7 +70,7 @@ describe.each(MOUNTS)('earlyHits under %s', (_name, mount) => {
     const early = await transcript({ outer, early: true });
     expect(early.replies).toEqual(ordinary.replies);
     expect(early.hits).toBe(ordinary.hits);
-    expect([ordinary.early, early.early]).toEqual([0, 18]);
+    expect([ordinary.early, early.early]).toEqual([0, 19]);
   });
 
   test('a user that middleware in front has recognised bypasses', async () => {

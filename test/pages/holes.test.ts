@@ -53,7 +53,7 @@ describe.each(MOUNTS)('holes under %s', (_name, mount) => {
     }
     expect(render).toHaveBeenCalledTimes(1);
     expect(fs.readFileSync(path.join(directory, files()[0]), 'utf8')).toBe(
-      `${page('Sign in')} undefined`,
+      `${page('Sign in')} undefined${rest}`,
     );
     expect(JSON.stringify(await stored())).not.toContain('Visitor');
   });

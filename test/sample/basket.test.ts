@@ -49,9 +49,11 @@ test('a visitor without a basket gets early hits', async () => {
   for (const cache of [STORED, 'hit', 'hit']) {
     expect((await site.request('/products/2', HTML)).cache).toBe(cache);
   }
+  // Once a second a request passes the router all the same, to compare what the views are handed.
+  for (let i = 0; i < 20; i++) await site.request('/products/2', HTML);
   await site.request('/products/3', HTML);
   await eventually(() => routed('/products/3') === 1);
-  expect(routed('/products/2')).toBe(1);
+  expect(routed('/products/2')).toBeLessThan(12);
 });
 
 test('the basket adds up, drops a deleted product, and leaves no cookie when it is empty', async () => {

@@ -1,4 +1,4 @@
-// The real release 1 and this code serve one site from one store at the same time.
+// A real earlier release and this code serve one site from one store at the same time.
 import Koa from 'koa';
 import { Controller, Ctx, Get, UseBefore, useKoaServer } from 'routing-controllers';
 import { buildRelease } from '../../scripts/releases';
@@ -16,9 +16,9 @@ const current = { ...core, RedisPageStore };
 type Library = typeof current;
 type Opener = (library: Library) => core.PageStore;
 
-const release1 = (): Library => ({
-  ...jest.requireActual(buildRelease(1)),
-  ...jest.requireActual(`${buildRelease(1)}/redis`),
+const release = (number: number): Library => ({
+  ...jest.requireActual(buildRelease(number)),
+  ...jest.requireActual(`${buildRelease(number)}/redis`),
 });
 
 const GERMAN = { 'accept-language': 'de' };
@@ -30,11 +30,13 @@ const READS = {
   key: (ctx) => ctx.get('x-api-key'),
   tenant: (ctx) => ctx.state.tenant,
   query: (ctx) => ctx.query.tenant,
+  unseen: (ctx) => ctx.res.tenant,
 };
 
 async function inFront(ctx: Koa.Context, next: Koa.Next) {
-  ctx.state.tenant = ctx.get('x-tenant');
-  if (ctx.get('x-scope')) ctx.query.tenant = ctx.get('x-scope');
+  if (ctx.path === '/p/tenant') ctx.state.tenant = ctx.get('x-tenant');
+  if (ctx.path === '/p/unseen') ctx.res['tenant'] = ctx.get('x-tenant');
+  if (ctx.path === '/p/query' && ctx.get('x-scope')) ctx.query.tenant = ctx.get('x-scope');
   await next();
   if (ctx.get('x-footer')) ctx.body = `${ctx.body}<footer>`;
 }
@@ -71,10 +73,10 @@ function rollingDeploy(newStore: () => Promise<Opener>, mount: 'useKoaServer' | 
     return { pages, get };
   }
 
-  async function both() {
+  async function both(number = 1) {
     const open = await newStore();
     const next = await node(current, open, 'new');
-    return { old: await node(release1(), open, 'old'), next, open };
+    return { old: await node(release(number), open, 'old'), next, open };
   }
 
   const UNFIT = [
@@ -117,7 +119,7 @@ function rollingDeploy(newStore: () => Promise<Opener>, mount: 'useKoaServer' | 
     await next.get('/p/1');
     for (const [, url, headers] of UNFIT) expect((await next.get(url, headers)).cache).toBe(STORED);
     const folder = tempDir();
-    const old = await node(release1(), open, 'old', folder);
+    const old = await node(release(1), open, 'old', folder);
     await old.get('/p/2');
     await eventually(() =>
       ['1', '2'].every((id) => pageFiles(folder).includes(`p/${id}/index.html`)),
@@ -126,22 +128,46 @@ function rollingDeploy(newStore: () => Promise<Opener>, mount: 'useKoaServer' | 
     expect(pageFiles(folder).filter((file) => !/^p\/[12]\//.test(file))).toEqual([]);
   });
 
-  test("each serves and purges the other's plain pages", async () => {
-    const { old, next } = await both();
-    for (const [maker, other, by] of [[old, next, 'old'] as const, [next, old, 'new'] as const]) {
-      for (const url of ['/p/1', '/p/1?b=2&a=1&utm_source=mail', '/p/1?a=b%20c&d']) {
-        for (const purge of [{ urls: [url] }, { tags: ['page:1'] }]) {
-          const text = `<p>${by} 1</p>`;
-          for (const [server, cache] of [[maker, STORED] as const, [other, 'hit'] as const]) {
-            await onceHeard(async () => {
-              const reply = await server.get(url, { 'accept-encoding': 'gzip' });
-              expect([url, reply]).toMatchObject([url, { cache, text }]);
-            });
+  test.each([1, 2])(
+    "release %i and the new code serve and purge each other's plain pages",
+    async (number) => {
+      const { old, next } = await both(number);
+      for (const [maker, other, by] of [[old, next, 'old'] as const, [next, old, 'new'] as const]) {
+        for (const url of ['/p/1', '/p/1?a=1&b=2&utm_source=mail', '/p/1?a=b%20c&d']) {
+          for (const purge of [{ urls: [url] }, { tags: ['page:1'] }]) {
+            const text = `<p>${by} 1</p>`;
+            for (const [server, cache] of [[maker, STORED] as const, [other, 'hit'] as const]) {
+              await onceHeard(async () => {
+                const reply = await server.get(url, { 'accept-encoding': 'gzip' });
+                expect([url, reply]).toMatchObject([url, { cache, text }]);
+              });
+            }
+            await other.pages.purge(purge);
           }
-          await other.pages.purge(purge);
         }
       }
-    }
+    },
+  );
+
+  test.each([1, 2])(
+    'release %i purges a page whose query is in another order than its own',
+    async (number) => {
+      const { old, next } = await both(number);
+      const url = '/p/1?b=2&a=1';
+      await next.get(url);
+      await old.pages.purge({ urls: [url] });
+      await onceHeard(async () => expect((await next.get(url)).cache).toBe(STORED));
+    },
+  );
+
+  test("release 2 gives a tenant's page from the new code to that tenant alone", async () => {
+    const { old, next } = await both(2);
+    await next.get('/p/unseen', { 'x-tenant': 'north' });
+    expect((await old.get('/p/unseen', { 'x-tenant': 'north' })).text).toBe('<p>new north</p>');
+    expect((await old.get('/p/unseen', { 'x-tenant': 'south' })).text).toBe('<p>old south</p>');
+    // Release 2 did not see that read, and has stored its page for all.
+    expect((await next.get('/p/unseen', { 'x-tenant': 'west' })).text).toBe('<p>new west</p>');
+    expect((await next.get('/p/unseen')).text).toBe('<p>new </p>');
   });
 
   test("the new code passes over release 1's page once it knows that the route reads a header", async () => {

@@ -27,6 +27,8 @@ export class HeaderWatch implements ProxyHandler<IncomingHttpHeaders> {
   listener: HeaderListener | undefined;
   /** All headers have been listed or copied. */
   hasReadAll = false;
+  /** `Accept` has been read in `choosingFormat`. */
+  hasChosenFormat = false;
   isActive = false;
 
   readonly #req: IncomingMessage;
@@ -113,6 +115,13 @@ export class HeaderWatch implements ProxyHandler<IncomingHttpHeaders> {
     } finally {
       this.#isDeaf = wasDeaf;
     }
+  }
+
+  /** Runs the pipeline's choice of a format. `StaticPage` has the outcome in its key, and need not vary by `Accept`. */
+  choosingFormat<T>(choose: () => T): T {
+    if (this.#ofRender) return choose();
+    this.hasChosenFormat = true;
+    return this.unheard(choose);
   }
 
   noteRead(name: string | symbol): void {

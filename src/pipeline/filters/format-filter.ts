@@ -1,3 +1,4 @@
+import { HeaderWatch } from '../../internals/node/header-watch';
 import { badOption, isTextList } from '../../common/options';
 import { type FilterDecorator, UseFilter } from '../attaching/decorators';
 import type { ResourceExecutingContext, ResourceFilter } from '../filter';
@@ -37,7 +38,8 @@ export class FormatFilter implements ResourceFilter {
       format = formats.find(({ name }) => name === String(asked).toLowerCase());
     } else {
       ctx.vary('Accept');
-      const accepted = ctx.accepts(formats.map(({ offer }) => offer));
+      const choose = (): string | false => ctx.accepts(formats.map(({ offer }) => offer));
+      const accepted = HeaderWatch.of(ctx.req)?.choosingFormat(choose) ?? choose();
       format = formats.find(({ offer }) => offer === accepted);
     }
     if (format) {

@@ -15,7 +15,7 @@ export function frontReadsOf(
   watch: HeaderWatch | undefined,
   skipped: FrontReads = NONE,
 ): FrontReads {
-  if (!watch || (watch.names.size === 0 && !watch.hasReadAll)) return skipped;
+  if (!watch || (watch.names.size === 0 && !watch.hasReadAll && !watch.hasChosenFormat)) return skipped;
   const reads = new Map(skipped);
   const note = (name: string, withAll: boolean): void => {
     const isPresent = (ctx.req.headers[name] ?? watch.sent(name)) !== undefined;
@@ -28,6 +28,7 @@ export function frontReadsOf(
     for (const name of watch.changedNames) note(name, true);
   }
   for (const name of watch.names) note(name, false);
+  if (watch.hasChosenFormat && !route.formatOf) note('accept', false);
   return reads;
 }
 
