@@ -3,6 +3,7 @@ import Koa from 'koa';
 import { Controller, Ctx, Get, UseBefore, useKoaServer } from 'routing-controllers';
 import { buildRelease } from '../../scripts/releases';
 import * as core from '../../src';
+import { HeaderWatch } from '../../src/internals/node/header-watch';
 import { RedisPageStore } from '../../src/redis';
 import { onCleanup, tempDir } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
@@ -64,7 +65,10 @@ function rollingDeploy(newStore: () => Promise<Opener>, mount: 'useKoaServer' | 
         return `<p>${by} ${READS[ctx.params.id]?.(ctx) ?? ctx.params.id}</p>`;
       }
     }
-    const app = new Koa().use(inFront);
+    const app = new Koa();
+    // In a real deploy, an earlier release does not have today's code in its process.
+    if (library !== current) app.use((ctx, next) => (HeaderWatch.of(ctx.req)?.pause(), next()));
+    app.use(inFront);
     const use = mount === 'useKoaServer' ? useKoaServer : library.useMvcServer;
     use(app, { controllers: [PageController] });
     const { request } = await listen(app);
