@@ -29,6 +29,7 @@ const options = program
   .description('Breaks three nodes and their store under load, and checks every response.')
   .addOption(new Option('--store <kind>', 'only this store').choices(Object.keys(PARTS)))
   .option('--requests <count>', 'reads to send, at least', wholeNumber)
+  .option('--hits <count>', 'reads to get from the cache, at least', wholeNumber)
   .option('--process-faults <count>', 'faults of a node to cause, at least', wholeNumber)
   .option('--rounds <count>', 'times to cause each kind of fault, at least', wholeNumber)
   .option('--seconds <count>', 'time after which to give up', wholeNumber)

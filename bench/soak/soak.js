@@ -18,6 +18,7 @@ const processFaultsIn = (faults) =>
 async function injectFaults(site, options) {
   const {
     requests,
+    hits = 0,
     processFaults,
     rounds = 1,
     seconds,
@@ -34,6 +35,7 @@ async function injectFaults(site, options) {
     const done = { faults, processFaults: processFaultsIn(faults) };
     const complete =
       site.traffic.reads.length >= requests &&
+      site.traffic.reads.filter(({ hit }) => hit).length >= hits &&
       done.processFaults >= processFaults &&
       Object.values(faults).every((times) => times >= rounds);
     if (complete || (count > 0 && count % auditEvery === 0)) await site.audit();

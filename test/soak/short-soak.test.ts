@@ -7,8 +7,8 @@ const LIMIT_MS = 300_000;
 
 function shortSoak(options: string): Running {
   const script = path.join(__dirname, '../../bench/soak/run.js');
-  const args =
-    `--seed 7 --requests 5000 --process-faults 0 --rounds 1 --seconds 240 ${options}`.split(' ');
+  const least = '--requests 5000 --hits 600 --process-faults 0 --rounds 1';
+  const args = `--seed 7 ${least} --seconds 240 ${options}`.split(' ');
   return start(process.execPath, [script, ...args], { stopSignal: 'SIGTERM' });
 }
 
@@ -24,8 +24,9 @@ describeWith(['redis-server', 'nginx'], 'a short soak', () => {
   beforeAll(() => {
     const disk = '--store disk --calm-ms 100 --audit-every 7';
     soaks.redis = shortSoak('--source --store one-redis --calm-ms 500');
+    // Every failover empties the cache, so these need longer to refill it.
     for (const store of ['sentinel', 'cluster']) {
-      soaks[store] = shortSoak(`--source --store ${store} --calm-ms 500`);
+      soaks[store] = shortSoak(`--source --store ${store} --calm-ms 1500`);
     }
     soaks.disk = shortSoak(`--source ${disk}`);
     if (hasRelease(1)) soaks.release1 = shortSoak(`--release-1 ${disk}`);
