@@ -12,4 +12,4 @@ function load(): typeof Peer {
   }
 }
 
-export const { instanceToPlain, plainToInstance } = load();
+export const { TransformationType, instanceToPlain, plainToInstance } = load();

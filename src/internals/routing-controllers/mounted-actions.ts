@@ -1,7 +1,15 @@
+import type Koa from 'koa';
 import type { Context, Middleware } from 'koa';
-import { type Action, type ActionMetadata, KoaDriver } from '../peers/routing-controllers';
+import {
+  type Action,
+  type ActionMetadata,
+  KoaDriver,
+  type ParamMetadata,
+} from '../peers/routing-controllers';
 import { type InputOptions, inputOptionsOf } from './input-options';
-import { type DeclaredAction, declaredAction, isUpload } from './declared-actions';
+import { passingUploadErrors } from './passing-upload-errors';
+import { isUpload } from '../uploads/uploaded-files';
+import { type DeclaredAction, declaredAction } from './declared-actions';
 import { hookKoa } from '../koa/request-hooks';
 import { withRealHeaders } from './real-headers';
 import { type Layer, layersOf } from '../router/layers';
@@ -19,6 +27,42 @@ type Gate = (proceed: () => unknown) => Promise<unknown>;
 
 const mounted = new WeakMap<Layer, Mounted>();
 const gates = new WeakMap<Context, Gate[]>();
+
+type MountListener = (app: Koa, action: DeclaredAction, params: ParamMetadata[]) => boolean;
+const listeners: MountListener[] = [];
+
+/**
+ * Calls `listener` just before `useKoaServer` mounts an action. It may change the `params`, and
+ * returns true if it sees to the errors of the action's uploads.
+ */
+export function beforeMount(listener: MountListener): void {
+  listeners.push(listener);
+}
+
+/** For the requests that `watchAction` was asked about, whether the action has been called. */
+const called = new WeakMap<Context, boolean>();
+
+/** Gives a function that tells whether the request has ended short of its mounted action. */
+export function watchAction(ctx: Context): () => boolean {
+  if (!called.has(ctx)) called.set(ctx, false);
+  return () => called.get(ctx) === false;
+}
+
+/** Binding comes between a route's last middleware and its action, and can refuse a request too. */
+function notingCalls(metadata: ActionMetadata, execute: Execute): Execute {
+  const note = ({ context }: Action): void => {
+    if (called.has(context as Context)) called.set(context as Context, true);
+  };
+  if (typeof metadata.callMethod !== 'function' || metadata.methodOverride) {
+    return (action) => (note(action), execute(action));
+  }
+  const callMethod = metadata.callMethod.bind(metadata);
+  metadata.callMethod = (params, action): unknown => {
+    note(action);
+    return callMethod(params, action);
+  };
+  return execute;
+}
 
 export const mountedOn = (layer: Layer): Mounted | undefined => mounted.get(layer);
 
@@ -49,8 +93,10 @@ KoaDriver.prototype.registerAction = function (this: KoaDriver, metadata, execut
   const position = layers.length;
   const action = declaredAction(metadata);
   const hasUploads = action.params.some(isUpload);
-  const run = withRealHeaders(execute);
-  registerAction.call(this, metadata, hasUploads ? gated(this, metadata, run) : run);
+  const answers = listeners.map((listener) => listener(this.koa as Koa, action, metadata.params));
+  const driver = hasUploads && answers.includes(true) ? passingUploadErrors(this) : this;
+  const noting = notingCalls(metadata, withRealHeaders(execute));
+  registerAction.call(driver, metadata, hasUploads ? gated(this, metadata, noting) : noting);
 
   const layer = layersOf(this.router)?.[position];
   if (!layer) return;

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { isThenable } from '../../../common/thenable';
-import { attachedTo, holderOf, SOURCES, watchAbsent } from '../../../internals/koa/attachments';
+import { attachedTo, holderOf, isTool, SOURCES, watchAbsent } from '../../../internals/koa/attachments';
 import { watchClient } from '../../../internals/node/watch-client';
 import { observed } from '../../../internals/objects/observed';
 import { override, tap, type Undo } from '../../../internals/objects/taps';
@@ -151,7 +151,8 @@ export class RenderWatch {
     this.#attached.set(source, attached);
     // Node's own object is too busy for `watchAbsent`.
     const expected = source === 'req' ? this.#route.lessons.namesOn(source) : [];
-    for (const name of new Set([...attached.keys(), ...expected])) {
+    const values = [...attached.keys()].filter((name) => !isTool(attached.get(name)));
+    for (const name of new Set([...values, ...expected])) {
       this.#undo.push(tap(holder, name, () => this.note(`${source}:${name}`)));
     }
   }
