@@ -173,6 +173,8 @@ export async function startProxy(target: number) {
     port,
     url: `redis://${host}:${port}`,
     client: (options?: RedisOptions) => connect(port, options),
+    /** Resolves when it has taken its first connection. */
+    connected: new Promise((resolve) => server.once('connection', resolve)),
     /** New connections go to another port, as when a name is given a new address. */
     pointAt: (port: number) => void (target = port),
     /** Closes every connection and refuses new ones. */

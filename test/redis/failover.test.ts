@@ -50,6 +50,21 @@ describeWith(['redis-server'], 'after FAILOVER', () => {
     expect(await storeOn(servers.master.client()).get('a')).toBeUndefined();
   });
 
+  test('so is one whose server was already silent when the client reached it', async () => {
+    const stuck = await startProxy(servers.master.port);
+    stuck.stall();
+    const address = await startProxy(stuck.port);
+    const client = address.client();
+    await eventually(() => client.status === 'connect');
+    const store = storeOn(client);
+    const saving = save(store, 'a');
+    await address.connected;
+    address.pointAt(servers.master.port);
+    await eventually(() => client.status === 'ready', 12_000);
+    await saving;
+    expect(await textOf(storeOn(servers.master.client()), 'a')).toBe('<p>a</p>');
+  });
+
   test('a client that would not reconnect is left open, and told what to do', async () => {
     const client = servers.replica.client({ retryStrategy: () => null });
     await expect(storeOn(client).mark()).rejects.toMatchObject({

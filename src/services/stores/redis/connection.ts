@@ -66,7 +66,7 @@ export class Connection {
   seekMaster(): void {
     const now = performance.now();
     const client = this.#client;
-    if (client.status !== 'ready' || now - this.#soughtAt < SEEK_EVERY_MS) return;
+    if (!this.#isConnected || now - this.#soughtAt < SEEK_EVERY_MS) return;
     this.#soughtAt = now;
     if (isCluster(client)) return client.refreshSlotsCache();
     // A client that is set never to reconnect would stay closed.
@@ -77,6 +77,12 @@ export class Connection {
 
   close(): void {
     this.#silence.end();
+  }
+
+  /** A frozen server's kernel still accepts connections, whose handshake then never ends. */
+  get #isConnected(): boolean {
+    const client = this.#client;
+    return client.status === 'ready' || (client.status === 'connect' && !isCluster(client));
   }
 
   #watched(command: Command): Command {
@@ -96,7 +102,7 @@ export class Connection {
   async #onSilence(): Promise<void> {
     const client = this.#client;
     // ioredis knows that it has no connection, and is seeing to that.
-    if (client.status !== 'ready') return this.#silence.end();
+    if (!this.#isConnected) return this.#silence.end();
     // Reconnecting repeats the app's unanswered commands too, so it must be worth it.
     if (!isCluster(client)) {
       if (!(await answersAnew(client))) return;
