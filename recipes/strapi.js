@@ -3,8 +3,9 @@ const pg = require('pg');
 const { configurePages, staticPage } = require('koa-stillpage/koa');
 const { followPostgres } = require('koa-stillpage/postgres');
 
-// A signed-in user's JWT does not match, so their requests bypass the cache.
-const API_TOKEN = /^Bearer [\da-f]+$/i;
+/** A signed-in user bypasses the cache. An API token, which is hexadecimal, gets pages of its own. */
+const isPersonal = (ctx) =>
+  Boolean(ctx.state.user) || !/^(Bearer [\da-f]+)?$/i.test(ctx.get('Authorization'));
 
 /** Only your content types' routes: those of plugins, such as /api/auth, sign people in by GET. */
 function contentPaths(strapi) {
@@ -24,6 +25,7 @@ module.exports = {
     const log = (level) => (fields, message) => strapi.log[level](message, fields);
     pages = configurePages({
       ttl: '1h',
+      isPersonal,
       logger: { info: log('info'), warn: log('warn'), error: log('error') },
     });
     await followPostgres({
@@ -34,18 +36,19 @@ module.exports = {
 
     // Strapi checks permissions and tokens behind the cache, by queries that the page depends on.
     const isContent = contentPaths(strapi);
-    const forEveryone = staticPage();
-    const forEachToken = staticPage({ shared: true, varyByHeaders: ['Authorization'] });
+    strapi.server.use(
+      staticPage({
+        match: (ctx) => isContent(ctx.path),
+        varyByHeaders: ['Authorization', 'Strapi-Response-Format', 'Strapi-Encode-Source-Maps'],
+        ignoreState: ['auth'], // Strapi derives it from Authorization.
+      }),
+    );
 
-    strapi.server.use((ctx, next) => {
-      if (!isContent(ctx.path)) return next();
-      if (!API_TOKEN.test(ctx.get('Authorization'))) return forEveryone(ctx, next);
-      return forEachToken(ctx, async () => {
-        await next();
-        // No row changes when a token expires, so its pages must end by themselves.
-        const expiresAt = ctx.state.auth?.credentials?.expiresAt;
-        if (expiresAt) pages.expireAt(new Date(expiresAt));
-      });
+    // No row changes when a token expires, so its pages must end by themselves.
+    strapi.server.use(async (ctx, next) => {
+      await next();
+      const expiresAt = ctx.state.auth?.credentials?.expiresAt;
+      if (expiresAt) pages.expireAt(new Date(expiresAt));
     });
   },
 

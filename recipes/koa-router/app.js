@@ -43,7 +43,7 @@ function createApp({ keys, ...cacheOptions }) {
   );
 
   // Apart from its holes, a page is the same for everyone who reads its language.
-  const cached = staticPage({ everyone: true });
+  const cached = staticPage({ everyone: true, varyByHeaders: ['Accept-Language'] });
   const render = (ctx, view, locals) => {
     const language = languageOf(ctx);
     return ctx.render(view, { language, texts: TEXTS[language], ...locals });

@@ -5,7 +5,7 @@ import type { AddressInfo } from 'node:net';
 import Router from '@koa/router';
 import Koa from 'koa';
 import { dashboard } from 'koa-stillpage/dashboard';
-import { configurePages, purgePages, readsOne, writes } from 'koa-stillpage/koa';
+import { configurePages, purgePages, readsOne, staticPage, writes } from 'koa-stillpage/koa';
 import { isolatePages } from 'koa-stillpage/testing';
 
 async function main() {
@@ -25,6 +25,9 @@ async function main() {
   router.get('/old/:id', StaticPage, async (ctx) => {
     ctx.body = await findTitle(ctx.params.id);
   });
+  router.get('/news/:id', staticPage({ ttl: '1h' }), async (ctx) => {
+    ctx.body = await findTitle(ctx.params.id);
+  });
   router.post('/purge', purgePages({ tags: ['news:1'] }), (ctx) => {
     ctx.status = 204;
   });
@@ -38,7 +41,7 @@ async function main() {
     return [response.headers.get('cache-status'), await response.text()];
   };
   const STORED = 'stillpage; fwd=uri-miss; stored';
-  for (const path of ['/old/1']) {
+  for (const path of ['/news/1', '/old/1']) {
     await retitle('1', 'Fog lifts');
     assert.deepEqual(await get(path), [STORED, 'Fog lifts']);
     assert.deepEqual(await get(path), ['stillpage; hit', 'Fog lifts']);

@@ -42,7 +42,7 @@ test('visitors share a page, each with their own name', async () => {
   const [forGuest, forNamed] = [await guest.get('/posts/1'), await named.get('/posts/1')];
   expect([forGuest.cache, forNamed.cache]).toEqual(['hit', 'hit']);
   expect(forGuest.text).toContain('<header>Guest</header>');
-  expect(forNamed.text).toContain('<header>&lt;b&gt;One&lt;/b&gt;</header>');
+  expect(forNamed.text).toContain('<header>&#60;b&#62;One&#60;/b&#62;</header>');
   expect(forNamed.headers['cache-control']).toContain('private');
   expect(logger.lines).toEqual([]);
 });

@@ -1,7 +1,7 @@
 import Router from '@koa/router';
 import Koa from 'koa';
-import { PurgePages, StaticPage } from '../../src';
-import { purgePages } from '../../src/koa';
+import { PurgePages } from '../../src';
+import { purgePages, staticPage } from '../../src/koa';
 import { plainApp, STORED } from './app';
 
 const purge = () => purgePages({ tags: ['menu'] });
@@ -11,7 +11,7 @@ const PUT = { method: 'PUT' };
 function withPages(declare: (router: Router, app: Koa) => unknown) {
   const show = (ctx) => void (ctx.body = 'page');
   return plainApp((router, app) => {
-    router.get('/menu', StaticPage.with({ tags: ['menu'] }), show).get('/p/:id', StaticPage, show);
+    router.get('/menu', staticPage({ tags: ['menu'] }), show).get('/p/:id', staticPage(), show);
     declare(router, app);
   });
 }

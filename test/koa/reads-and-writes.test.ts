@@ -1,5 +1,4 @@
-import { StaticPage } from '../../src';
-import { readsMany, readsOne, writes } from '../../src/koa';
+import { readsMany, readsOne, staticPage, writes } from '../../src/koa';
 import { plainApp, STORED } from './app';
 
 const find = async (id: unknown) => ({ id: Number(id) });
@@ -10,7 +9,7 @@ const update = writes('news', (id: number) => change(id));
 async function storedPages(read = readsOne('news', (id: string) => find(id))) {
   const list = readsMany('news', async () => [1, 2]);
   const app = await plainApp((router) =>
-    router.get('/:id', StaticPage, async (ctx) => {
+    router.get('/:id', staticPage(), async (ctx) => {
       ctx.body = await (ctx.params.id === 'list' ? list() : read(ctx.params.id));
     }),
   );

@@ -29,7 +29,7 @@ async function signUp(origin) {
     publish: act('publish'),
     unpublish: act('unpublish'),
 
-    /** Lets a role, `public` or `authenticated`, read these types and no others. */
+    /** Lets a role, `public` or `authenticated`, sign up, and read these types alone. */
     async allowReading(roleType, types) {
       const { roles } = await call('GET', '/users-permissions/roles');
       const { id, name } = roles.find((role) => role.type === roleType);
@@ -37,6 +37,9 @@ async function signUp(origin) {
       const permissions = Object.fromEntries(
         types.map((type) => [`api::${type}`, { controllers: { [type]: reading } }]),
       );
+      permissions['plugin::users-permissions'] = {
+        controllers: { auth: { register: { enabled: true } } },
+      };
       await call('PUT', `/users-permissions/roles/${id}`, { name, permissions });
     },
 

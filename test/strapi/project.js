@@ -1,8 +1,21 @@
 // Lays out the Strapi project that the tests and the benchmark run.
 const fs = require('node:fs');
 const path = require('node:path');
+const { dependencies } = require('../../package.json');
 
 const root = path.join(__dirname, '../..');
+
+/** A copy, so that it finds Strapi's Koa as it would after npm install. */
+function installLibrary(folder) {
+  for (const name of ['package.json', 'dist']) {
+    fs.cpSync(path.join(root, name), path.join(folder, name), { recursive: true });
+  }
+  for (const name of [...Object.keys(dependencies), 'libpg-query']) {
+    const link = path.join(folder, 'node_modules', name);
+    fs.mkdirSync(path.dirname(link), { recursive: true });
+    fs.symlinkSync(path.join(root, 'node_modules', name), link);
+  }
+}
 
 /**
  * Copies app/ to an empty folder, with the recipe as its src/index.js unless `cache` is false. The
@@ -16,8 +29,7 @@ function makeProject(folder, { databaseUrl, port, cache = true }) {
   fs.symlinkSync(path.join(__dirname, 'node_modules'), inFolder('node_modules'));
   if (cache) {
     fs.copyFileSync(path.join(root, 'recipes/strapi.js'), inFolder('src/index.js'));
-    fs.mkdirSync(inFolder('src/node_modules'));
-    fs.symlinkSync(root, inFolder('src/node_modules/koa-stillpage'));
+    installLibrary(inFolder('src/node_modules/koa-stillpage'));
   }
   // Strapi needs Node 22. The package has it for Linux on x64.
   const node22 = path.join(__dirname, 'node_modules/node22/bin/node');

@@ -1,3 +1,5 @@
+import fs from 'node:fs';
+import path from 'node:path';
 import pg from 'pg';
 import { request } from '../helpers/http';
 import { describeWith } from '../helpers/programs';
@@ -7,17 +9,16 @@ import { startStrapi } from './site';
 describeWith(['postgres', 'initdb'], 'recipes/strapi.js', () => {
   let site: Awaited<ReturnType<typeof startStrapi>>;
   beforeAll(async () => void (site = await startStrapi()));
-  afterEach(() => expect(site.strapi.output()).not.toMatch(/(warn|error).*stillpage/));
 
   const LIST = '/api/articles?populate=*&sort=title';
   const pageOf = (id: string) => `/api/articles/${id}?populate=*`;
   const titles = async () => (await site.get(LIST)).json.data.map((article) => article.title);
 
   /** Asks until it is a hit. A token's first use writes to its row, which purges that render. */
-  async function hit(path: string, token?: string) {
-    await site.get(path, token);
-    if (token) await site.get(path, token);
-    const reply = await site.get(path, token);
+  async function hit(url: string, token?: string) {
+    await site.get(url, token);
+    if (token) await site.get(url, token);
+    const reply = await site.get(url, token);
     expect(reply).toMatchObject({ status: 200, cache: 'hit' });
     return reply;
   }
@@ -29,11 +30,12 @@ describeWith(['postgres', 'initdb'], 'recipes/strapi.js', () => {
   }
 
   test('public pages are hits, with the body and headers of their render', async () => {
-    for (const path of [LIST, pageOf(site.articles[0]), '/api/authors']) {
-      const rendered = await site.get(path);
+    for (const url of [LIST, pageOf(site.articles[0]), '/api/authors']) {
+      const rendered = await site.get(url);
       expect(rendered).toMatchObject({ status: 200, cache: 'fwd=uri-miss; stored' });
-      const again = await site.get(path);
+      const again = await site.get(url);
       expect(again).toMatchObject({ cache: 'hit', json: rendered.json });
+      expect(again.headers['cache-control']).toContain('public');
       expect(again.headers['content-security-policy']).toContain("default-src 'self'");
     }
   });
@@ -148,10 +150,32 @@ describeWith(['postgres', 'initdb'], 'recipes/strapi.js', () => {
   test("a signed-in user's requests bypass the cache", async () => {
     const json = { username: 'reader', email: 'reader@example.com', password: 'Test-password-1' };
     const signUp = await request(site.origin, '/api/auth/local/register', { method: 'POST', json });
+    expect(signUp.json).toHaveProperty('jwt');
     await site.editor.allowReading('authenticated', ['article']);
     await hit(LIST);
     const reply = await site.get(LIST, signUp.json.jwt);
     expect(reply).toMatchObject({ status: 200, cache: expect.stringContaining('fwd=bypass') });
     expect(reply.json.data[0].author).toBeUndefined();
+  });
+
+  test('after all that, the log has no advice', () => {
+    expect(site.strapi.output().match(/(warn|error).*stillpage.*/g)).toBeNull();
+  });
+
+  test('a restart with a new field shows it, and edits still purge', async () => {
+    const page = pageOf(site.articles[0]);
+    await hit(page);
+    await site.strapi.stop('SIGTERM');
+    const file = path.join(site.folder, 'src/api/article/content-types/article/schema.json');
+    const schema = JSON.parse(fs.readFileSync(file, 'utf8'));
+    schema.attributes.summary = { type: 'string' };
+    fs.writeFileSync(file, JSON.stringify(schema));
+    await site.launch();
+
+    expect((await site.get(page)).json.data.summary).toBeNull();
+    await hit(page);
+    await site.editor.update('article', site.articles[0], { summary: 'short' });
+    await site.editor.publish('article', site.articles[0]);
+    expect((await site.get(page)).json.data.summary).toBe('short');
   });
 });
