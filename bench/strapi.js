@@ -1,5 +1,5 @@
 // Strapi's requests a second, with and without recipes/strapi.js. First: npm ci --prefix test/strapi
-const { execFile, spawn } = require('node:child_process');
+const { execFile, execFileSync, spawn } = require('node:child_process');
 const assert = require('node:assert/strict');
 const { once } = require('node:events');
 const fs = require('node:fs');
@@ -56,7 +56,8 @@ async function startStrapi(cache, { url, sql, folder }) {
     [`A list of ${ARTICLES}`]: { url: list, headers: {} },
     'The list, with an API token': { url: list, headers: { Authorization: `Bearer ${accessKey}` } },
   };
-  return { cache, loads, stop: () => (child.kill('SIGKILL'), exited) };
+  const node = execFileSync(command, ['--version'], { encoding: 'utf8' }).trim();
+  return { cache, node, loads, stop: () => (child.kill('SIGKILL'), exited) };
 }
 
 /** Loads one page from core 1, and then checks that it was answered as this side should. */
@@ -102,7 +103,7 @@ void withPostgres(async (url, sql, folder) => {
   const sides = [];
   try {
     for (const cache of [false, true]) sides.push(await startStrapi(cache, { url, sql, folder }));
-    console.log(`${await measure(sides)}\n${machine()}`);
+    console.log(`${await measure(sides)}\n${machine()}. Strapi ran on Node ${sides[0].node}.`);
   } finally {
     await Promise.all(sides.map((side) => side.stop()));
   }
