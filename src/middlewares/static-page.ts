@@ -39,7 +39,7 @@ export const StaticPage = new Proxy(StaticPageClass, {
   apply: (_class, _this, [ctx, next]: [Context, Next]): Promise<unknown> =>
     asMiddleware(ctx, next, StaticPage),
 }) as typeof StaticPageClass & Middleware;
-(Service() as ClassDecorator)(StaticPage);
+Service()(StaticPage);
 
 const staging: Staging<StaticPageOptions> = {
   createFilters(uses, route) {
