@@ -52,14 +52,15 @@ export const isOperational = anyOf(
   x-amzn-trace-id x-amzn-requestid x-amz-cf-id cf-ray cf-request-id x-varnish x-timer fly-request-id
   x-azure-ref x-arr-log-id x-appgw-trace-id x-vercel-id x-nf-request-id rndr-id
   x-railway-request-id x-appengine-request-log-id x-request-start x-queue-start connect-time
-  total-route-time`,
+  total-route-time akamai-grn fly-trace(parent|state)`,
   // What proxies say of themselves and of the connection
   `via cdn-loop connection keep-alive upgrade te max-forwards x-forwarded-(proto|protocol|scheme|ssl)
   x-forwarded-(port|server) x-scheme x-url-scheme x-arr-ssl x-appservice-proto x-forwarded-tlsversion
   front-end-https cf-visitor cloudfront-forwarded-proto fastly-ff fastly-ssl fastly-client
   fastly-orig-accept-encoding fly-forwarded-(port|proto|ssl) fly-region akamai-origin-hop
-  x-azure-(fdid|requestchain) x-envoy-(attempt-count|expected-rq-timeout-ms|internal)
-  x-railway-edge render-proxy-ttl`,
+  x-azure-(fdid|requestchain|requestchainv2) x-amzn-tls-(version|cipher-suite)
+  x-envoy-(attempt-count|expected-rq-timeout-ms|internal|decorator-operation)
+  x-akamai-config-log-detail x-railway-edge render-proxy-ttl`,
   // Validators
   'if-match if-unmodified-since cache-control pragma',
 );
@@ -80,7 +81,8 @@ export const comesUnasked = anyOf(
   x-country x-akamai-edgescape`,
   // The host and URL again, as proxies repeat them
   `x-forwarded-host x-original-(host|url|uri) x-waws-unencoded-url disguised-host
-  was-default-hostname x-site-deployment-id x-envoy-original-path`,
+  was-default-hostname x-site-deployment-id x-envoy-original-path
+  x-appengine-default-version-hostname`,
 );
 
 /** For a header that the app has declared by name: whether its value must be kept out of the store. */
