@@ -6,7 +6,7 @@ const FRAMEWORK = new Set(
   `app req res request response ctx state originalUrl respond compress params captures matched router
   routerPath routerName newRouterPath mountPath locals session sessionOptions body rawBody query file
   files render log logger memoizedURL routingControllersStarted _matchedRoute _matchedRouteName
-  _querycache _accept then toJSON`.split(/\s+/),
+  _querycache _accept _session then toJSON`.split(/\s+/),
 );
 const OF_NODE =
   /^(_.*|socket|client|httpVersion.*|complete|raw.*|joinDuplicateHeaders|aborted|upgrade|url|method|status.*|headers.*)$/;

@@ -12,9 +12,9 @@ import { spellInput, sourceAndName } from './inputs';
 import { decide, type Finding, type Rule } from './rule';
 import { rendersWithoutCredentials, trustsRender } from './visitor';
 
-/** Request ids, timers, and the internals of passport, limiters, tracers and DI containers. */
+/** Request ids, timers, and the internals of passport, koa-jwt, limiters, tracers and DI containers. */
 const ROUTINE =
-  /^_*(id|(req|request|correlation|trace|span|transaction)[-_]?(id|uuid)|(req|request)?_?(start|started)(_?(time|at))?|timers?|timings?|passport|rate_?limit|container|scope|injector|cradle|span|tracer)$/i;
+  /^_*(id|(req|request|correlation|trace|span|transaction)[-_]?(id|uuid)|(req|request)?_?(start|started)(_?(time|at))?|timers?|timings?|passport|jwtOriginalError|rate_?limit|container|scope|injector|cradle|span|tracer)$/i;
 
 /** Whether a value looks like a token, a nonce or a UUID: a long run of letters and digits. */
 export function looksLikeToken(value: unknown): boolean {
