@@ -249,3 +249,14 @@ test('mistakes in mounting it get a clear error', async () => {
   expect((await get('/p')).status).toBe(500);
   expect(errors).toEqual([expect.stringContaining('"match" must return true or false')]);
 });
+
+test('a GET that names a Content-Type has pages of its own, and costs the others nothing', async () => {
+  const answer = (ctx) => void (ctx.body = `as ${ctx.get('content-type')}`);
+  const { get, warnings } = await appWith(() => [staticPage(), answer]);
+  expect((await get('/p')).headers.vary).toBe('Accept-Encoding');
+  expect(warnings()).toEqual([]);
+  for (const cache of [STORED, 'hit', 'hit']) {
+    expect(await get('/p')).toMatchObject({ cache: 'hit', text: 'as ' });
+    expect(await get('/p', { 'content-type': 'a/b' })).toMatchObject({ cache, text: 'as a/b' });
+  }
+});

@@ -11,7 +11,6 @@ export interface HeaderListener {
 
 type Watched = IncomingMessage & { [WATCH]?: HeaderWatch };
 type Distinct = IncomingMessage['headersDistinct'];
-type Views = Pick<IncomingMessage, 'headers' | 'rawHeaders'> & { headersDistinct?: Distinct };
 
 const WATCH = Symbol('header watch');
 
@@ -85,7 +84,7 @@ export class HeaderWatch implements ProxyHandler<IncomingHttpHeaders> {
     this.#ofRender = ofRender;
     const rawHeaders = new Proxy(raw, new RawHandler(this));
     const headersDistinct = new Proxy({}, new DistinctHandler(this, raw));
-    this.#show({ headers: this.#view, rawHeaders, headersDistinct });
+    this.#show(this.#view, rawHeaders, headersDistinct);
     if (!ofRender) this.listener?.resumed?.();
   }
 
@@ -96,7 +95,7 @@ export class HeaderWatch implements ProxyHandler<IncomingHttpHeaders> {
     if (headers !== this.#view) this.#adopt(headers);
     this.#endListing();
     this.isActive = false;
-    this.#show({ headers: this.#headers, rawHeaders: this.#raw, headersDistinct: undefined });
+    this.#show(this.#headers, this.#raw, undefined);
     if (!this.#ofRender) this.listener?.paused?.();
     this.#ofRender = undefined;
   }
@@ -217,12 +216,17 @@ export class HeaderWatch implements ProxyHandler<IncomingHttpHeaders> {
     this.#view = new Proxy<IncomingHttpHeaders>(headers, this);
   }
 
-  #show(views: Views): void {
+  #show(headers: IncomingHttpHeaders, rawHeaders: string[], distinct: Distinct | undefined): void {
     const req = this.#req;
-    if (req.httpVersionMajor !== 2) return void Object.assign(req, views);
+    if (req.httpVersionMajor !== 2) {
+      req.headers = headers;
+      req.rawHeaders = rawHeaders;
+      req.headersDistinct = distinct as Distinct; // Without one, Node makes its own when asked.
+      return;
+    }
     // An HTTP/2 request has no setters for these.
-    for (const name of ['headers', 'rawHeaders'] as const) {
-      Object.defineProperty(req, name, { value: views[name], writable: true, configurable: true });
+    for (const [name, value] of Object.entries({ headers, rawHeaders })) {
+      Object.defineProperty(req, name, { value, writable: true, configurable: true });
     }
   }
 }

@@ -21,7 +21,11 @@ export class AnonymousRenders {
   readonly #admittedUntil = new LRUCache<string, number>({ max: 10_000 });
   readonly #failedUntil = new LRUCache<string, number>({ max: 10_000 });
 
-  constructor(settings: Pick<Settings, 'clock' | 'maxWaitMs'>, monitor: Pick<Monitor, 'advise'>, closing: AbortSignal) {
+  constructor(
+    settings: Pick<Settings, 'clock' | 'maxWaitMs'>,
+    monitor: Pick<Monitor, 'advise'>,
+    closing: AbortSignal,
+  ) {
     this.#settings = settings;
     this.#monitor = monitor;
     this.#closing = closing;

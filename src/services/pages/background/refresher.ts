@@ -162,7 +162,10 @@ export class Refresher {
   #adviseOnce({ route, url }: PageInfo, reason: string, name?: string): void {
     if (this.#warned.has(`${route} ${reason}`)) return;
     this.#warned.add(`${route} ${reason}`);
-    this.#logger.warn({ route, reason, url, ...(name && { input: name }) }, adviceOn(route, { reason, name }) ?? reason);
+    this.#logger.warn(
+      { route, reason, url, ...(name && { input: name }) },
+      adviceOn(route, { reason, name }) ?? reason,
+    );
   }
 }
 

@@ -7,6 +7,7 @@ import type { Monitor } from '../observing/monitor';
 import { inputDigest, type InputSource } from '../request/conditions';
 import { Exchange } from '../request/exchange';
 import type { FrontReads } from '../request/front-reads';
+import { OF_A_BODY } from '../rules/headers';
 import { CLIENT, isOnTheWire, sourceAndName, spellInput } from '../rules/inputs';
 import type { PageRoute } from '../settings/page-route';
 import { SkippedMiddleware } from './skipped-middleware';
@@ -62,6 +63,7 @@ export class Shortcuts {
     if (route.guarded || route.isOpaque || route.varyBy || route.formatOf) return;
     // A rewritten URL may be routed by more than its path.
     if (id.routed || id.edits || skipped.changedRequest) return;
+    if (OF_A_BODY.some((name) => frontReads.has(name))) return;
     if (!Object.keys(sentIntact.info.conditions ?? {}).every(isOnTheWire)) return;
     const { added } = skipped;
     if (added) this.#monitor.advise(ctx, route, { reason: 'skipped-header', name: added });

@@ -3,7 +3,7 @@ import type { HeaderListener } from '../../../internals/node/header-watch';
 import { watchClient } from '../../../internals/node/watch-client';
 import { observed } from '../../../internals/objects/observed';
 import type { Undo } from '../../../internals/objects/taps';
-import { isSettled } from '../rules/headers';
+import { describesBody, isSettled } from '../rules/headers';
 import { ALL_HEADERS, CLIENT } from '../rules/inputs';
 
 /** Listens to the middleware between `earlyHits()` and the route, which an early hit would skip. */
@@ -30,7 +30,8 @@ export class SkippedMiddleware implements HeaderListener {
   }
 
   read(name: string): void {
-    if (name === 'cookie' || !isSettled(name)) this.reads.add(`header:${name}`);
+    if (name === 'cookie' || !(isSettled(name) || describesBody(name)))
+      this.reads.add(`header:${name}`);
   }
 
   readAll(): void {

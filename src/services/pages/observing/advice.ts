@@ -145,7 +145,8 @@ export const FOR_ALL_REQUESTS: Record<string, (name?: string) => string> = {
   authorization: () =>
     'Its requests have Authorization. If the page is the same for all whom a guard in front admits, ' +
     'set { shared: true }.',
-  personal: () => 'The isPersonal option calls all of its requests personal. Have it give false for a guest.',
+  personal: () =>
+    'The isPersonal option calls all of its requests personal. Have it give false for a guest.',
   status: () =>
     'It answers with another status than 200. To keep such answers, name them in statuses.',
   error: () => 'It throws each time. If that is a 404 or 410 to keep, name it in statuses.',

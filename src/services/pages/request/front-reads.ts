@@ -1,12 +1,16 @@
 import type { Context } from 'koa';
 import type { HeaderWatch } from '../../../internals/node/header-watch';
-import { kindOfFrontRead, type FrontReadKind } from '../rules/reads';
+import { OF_A_BODY } from '../rules/headers';
+import { kindOfFrontRead, type FrontRead, type FrontReadKind } from '../rules/reads';
 import type { PageRoute } from '../settings/page-route';
 
 /** The headers that middleware in front has read and that count, by name. */
 export type FrontReads = ReadonlyMap<string, Exclude<FrontReadKind, 'ignored'>>;
 
 const NONE: FrontReads = new Map();
+const MOST_NAMES = 200;
+
+const verdicts = new WeakMap<object, Map<string, FrontReadKind[]>>();
 
 /** @param skipped for an early hit: those that the middleware which it skips would read */
 export function frontReadsOf(
@@ -15,21 +19,42 @@ export function frontReadsOf(
   watch: HeaderWatch | undefined,
   skipped: FrontReads = NONE,
 ): FrontReads {
-  if (!watch || (watch.names.size === 0 && !watch.hasReadAll && !watch.hasChosenFormat)) return skipped;
-  const reads = new Map(skipped);
+  let reads: Map<string, Exclude<FrontReadKind, 'ignored'>> | undefined;
+  const { headers } = ctx.req;
   const note = (name: string, withAll: boolean): void => {
-    const isPresent = (ctx.req.headers[name] ?? watch.sent(name)) !== undefined;
-    const read = { route, name, isPresent, withAll, repeatsOrigin: repeatsOrigin(ctx, name) };
-    const kind = kindOfFrontRead(read);
-    if (kind !== 'ignored') reads.set(name, kind);
+    const isPresent = (headers[name] ?? watch?.sent(name)) !== undefined;
+    const kind = kindOf({
+      route,
+      name,
+      isPresent,
+      withAll,
+      repeatsOrigin: repeatsOrigin(ctx, name),
+    });
+    if (kind !== 'ignored') (reads ??= new Map(skipped)).set(name, kind);
   };
+  for (const name of OF_A_BODY) if (headers[name] !== undefined) note(name, false);
+  if (!watch) return reads ?? skipped;
   if (watch.hasReadAll) {
-    for (const name of Object.keys(ctx.req.headers)) note(name, true);
+    for (const name of Object.keys(headers)) note(name, true);
     for (const name of watch.changedNames) note(name, true);
   }
   for (const name of watch.names) note(name, false);
   if (watch.hasChosenFormat && !route.formatOf) note('accept', false);
-  return reads;
+  return reads ?? skipped;
+}
+
+/** The rule's verdict, which is worked out once, since it is the same on every hit. */
+function kindOf(read: FrontRead): FrontReadKind {
+  // All paths of one `staticPage()` have the same options, and so this same function.
+  const { ignoresHeader } = read.route;
+  let byName = verdicts.get(ignoresHeader);
+  if (!byName || byName.size > MOST_NAMES) {
+    verdicts.set(ignoresHeader, (byName = new Map<string, FrontReadKind[]>()));
+  }
+  let kinds = byName.get(read.name);
+  if (!kinds) byName.set(read.name, (kinds = []));
+  const flags = Number(read.isPresent) + 2 * Number(read.withAll) + 4 * Number(read.repeatsOrigin);
+  return (kinds[flags] ??= kindOfFrontRead(read));
 }
 
 /** Whether the header says no more than `ctx.host`, for which Koa itself reads these. */

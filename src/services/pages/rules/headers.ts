@@ -19,8 +19,13 @@ export const isSettled = anyOf(
   'cookie content-length transfer-encoding :method :path :scheme',
 );
 
-/** Body parsers ask every request for these. */
-export const describesBody = anyOf('content-type content-encoding');
+/**
+ * Body parsers ask every request for these, and hardly a GET has them. So that they need not be
+ * named in each page's `Vary`, they count as read whenever a request has them, and else never.
+ */
+export const OF_A_BODY: readonly string[] = ['content-type', 'content-encoding'];
+
+export const describesBody = (name: string): boolean => OF_A_BODY.includes(name);
 
 /** These choose among representations, and say nothing of who asks. */
 export const negotiates = anyOf(

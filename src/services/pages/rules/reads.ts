@@ -107,6 +107,7 @@ function isHarmlessHeader(read: RenderRead, name: string): boolean {
   const { route } = read;
   if (route.keyedHeaders.includes(name) || name === 'accept-encoding') return true;
   if (name === 'authorization' && lacksCredentials(read)) return true;
+  if (describesBody(name) && !read.isDeclared) return true;
   if (read.isDeclared) return isSettled(name) && lacksCredentials(read);
   // Only a shared route shows its render the cookies.
   if (name === 'cookie' && route.shared) return trustsRender(route);
