@@ -1,5 +1,6 @@
 // Runs the manual's JavaScript. "Writing the manual" in CONTRIBUTING.md describes the kinds of block.
 import fs from 'node:fs';
+import { STATUS_CODES } from 'node:http';
 import path from 'node:path';
 import Router from '@koa/router';
 import Koa from 'koa';
@@ -10,8 +11,8 @@ import { onCleanup, tempDir } from '../helpers/cleanup';
 import { listen, type Ask, type Reply } from '../helpers/http';
 import { blocksIn, PAGES, read, type Block } from './markdown';
 
-/** The examples of this page need Strapi, so test/strapi runs them. */
-const RUN_ELSEWHERE = ['docs/strapi.md'];
+/** The JavaScript of these pages needs Prisma or Strapi, which the main tests do not install. */
+const NOT_RUN_HERE = ['docs/postgres.md', 'docs/strapi.md'];
 
 const AsyncFunction = (async () => {}).constructor as FunctionConstructor;
 
@@ -81,7 +82,7 @@ const patternOf = (shown: string) =>
 function linesMissingFrom({ status, headers, text }: Reply, shown: string[]) {
   const titled = (name: string) => name.replace(/\b[a-z]/g, (letter) => letter.toUpperCase());
   const lines = [
-    `HTTP/1.1 ${status} ${require('node:http').STATUS_CODES[status]}`,
+    `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,
     ...Object.entries(headers).map(([name, value]) => `${titled(name)}: ${value}`),
     ...text.split('\n'),
   ];
@@ -111,7 +112,7 @@ async function replay(session: string, request: (path: string, ask: Ask) => Prom
 /** Runs one piece of JavaScript, and checks the blocks that follow it. */
 async function tryExample([{ code }, ...results]: Block[], views: Block[]) {
   await isolatePages();
-  library.configurePages();
+  library.configurePages({ logger: console }); // An earlier example may have set another logger.
   const log: string[] = [];
   jest.spyOn(console, 'warn').mockImplementation((_fields, message) => void log.push(message));
   jest.spyOn(console, 'log').mockImplementation(() => {});
@@ -140,7 +141,7 @@ async function tryExample([{ code }, ...results]: Block[], views: Block[]) {
   }
 }
 
-for (const page of PAGES.filter((name) => !RUN_ELSEWHERE.includes(name))) {
+for (const page of PAGES.filter((name) => !NOT_RUN_HERE.includes(name))) {
   const blocks = blocksIn(read(page));
   const views = blocks.filter(({ language }) => language === 'ejs');
   const examples: Block[][] = [];
