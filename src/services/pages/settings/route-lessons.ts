@@ -39,7 +39,8 @@ export class RouteLessons {
     return this.#shapes;
   }
 
-  noteShapeOf({ conditions }: PageInfo): void {
+  noteShapeOf(info: PageInfo): void {
+    const { conditions } = info;
     if (!conditions) return;
     const shape = Object.keys(conditions);
     const same = (known: readonly string[]): boolean =>
