@@ -13,6 +13,7 @@ const CONTENDERS = {
   ocache: ['ocache on srvx', 'hit'],
   'route-koa-2': ['StaticPage, useKoaServer, release 2', 'hit'],
   'route-koa': ['StaticPage, useKoaServer', 'hit'],
+  'middleware-route': ['staticPage(), on the route', 'hit'],
   'koa-cash': ['koa-cash on a Map', 'hit'],
   'route-2': ['StaticPage, release 2', 'hit'],
   route: ['StaticPage', 'hit'],
@@ -31,6 +32,10 @@ const CONTENDERS = {
   'no-cache-gzip': ['no cache, gzip', 'miss'],
   'no-cache': ['no cache, brotli', 'miss'],
   'no-cache-ours': ['no cache, brotli on the event loop', 'miss'],
+  'misses-koa': ['misses, useKoaServer', 'miss'],
+  'misses-early': ['misses, earlyHits', 'miss'],
+  'misses-middleware': ['misses, staticPage() first', 'miss'],
+  'misses-middleware-route': ['misses, staticPage() on the route', 'miss'],
   misses: ['every request a miss', 'miss'],
   'misses-2': ['every request a miss, release 2', 'miss'],
 };
@@ -41,6 +46,8 @@ const PAIRS = `
   route/koa-cash route-koa/koa-cash route/nest route/ocache holes/route route/route-2 early/early-2
   redis/route disk/file plain-mvc/plain-koa filters/middlewares plain-loaded/plain-koa
   middleware/early middleware/koa-cash route-koa/route-koa-2 mixed/mixed-2
+  middleware-route/koa-cash misses-koa/no-cache-ours misses-early/no-cache-ours
+  misses-middleware/no-cache-ours misses-middleware-route/no-cache-ours
 `
   .trim()
   .split(/\s+/);

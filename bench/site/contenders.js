@@ -43,8 +43,9 @@ function contenders(options, ran) {
       pages.dependsOn(`news:${id}`, 'layout');
       return holes ? { article, id, holes: Object.keys(holes) } : { article, id };
     };
-    const decorators = [...(middleware ? [] : [UseBefore(library.StaticPage)]), Render('article')];
-    const first = early ? [pages.earlyHits()] : middleware ? [ours('koa').staticPage()] : [];
+    const cache = middleware ? ours('koa').staticPage() : library.StaticPage;
+    const decorators = [...(middleware === 'first' ? [] : [UseBefore(cache)]), Render('article')];
+    const first = early ? [pages.earlyHits()] : middleware === 'first' ? [cache] : [];
     if (holes) first.push(signIn, pages.holes(holes));
     return { pages, store, listener: createApp({ mount, action, decorators, first }) };
   }
@@ -135,7 +136,8 @@ function contenders(options, ran) {
     'route-koa': () => cached({ mount: useKoaServer }),
     early: () => cached({ early: true }),
     holes: () => cached({ holes: HOLES }),
-    middleware: () => cached({ middleware: true, mount: useKoaServer }),
+    middleware: () => cached({ middleware: 'first', mount: useKoaServer }),
+    'middleware-route': () => cached({ middleware: 'route', mount: useKoaServer }),
     'route-2': () => cached({ library: release2() }),
     'route-koa-2': () => cached({ library: release2(), mount: useKoaServer }),
     'early-2': () => cached({ library: release2(), early: true }),
@@ -144,6 +146,10 @@ function contenders(options, ran) {
     disk: () => cached({ memoryBytes: 1 }),
     'redis-only': () => cached({ redis: true, memoryBytes: 1 }),
     misses: () => cached({}),
+    'misses-koa': () => cached({ mount: useKoaServer }),
+    'misses-early': () => cached({ early: true }),
+    'misses-middleware': () => cached({ middleware: 'first', mount: useKoaServer }),
+    'misses-middleware-route': () => cached({ middleware: 'route', mount: useKoaServer }),
     publisher() {
       const folder = path.join(directory, 'public');
       return cached({ publishers: [new (ours().FolderPublisher)({ directory: folder, origin })] });
