@@ -1,8 +1,9 @@
 import { createRequire } from 'node:module';
 import { Option, type Command } from 'commander';
+import type { Driver } from '../internals/pg/copies';
 import { Catalogue } from '../services/postgres/database/catalogue';
 import { readCatalogue } from '../services/postgres/database/catalogue-sql';
-import { Connection, unavailable, type Driver } from '../services/postgres/database/connection';
+import { Connection, unavailable } from '../services/postgres/database/connection';
 import { installSql, type Selection } from '../services/postgres/database/install-sql';
 import {
   checkLog,

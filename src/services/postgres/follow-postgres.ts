@@ -1,11 +1,12 @@
 import { loadModule } from 'libpg-query';
 import { checkOptions, isText, isTextList, rules, type Rule } from '../../common/options';
+import { isDriver, loadedCopies, type Driver } from '../../internals/pg/copies';
 import { currentPages } from '../pages/configure-pages';
 import type { Extension } from '../pages/extensions';
 import type { PageCache } from '../pages/page-cache';
 import { Catalogue } from './database/catalogue';
 import { readCatalogue } from './database/catalogue-sql';
-import { Connection, unavailable, type Driver } from './database/connection';
+import { Connection, unavailable } from './database/connection';
 import {
   checkLog,
   checkSchemas,
@@ -14,7 +15,6 @@ import {
   install,
   setupError,
 } from './database/installation';
-import { isDriver, loadedCopies } from './driver/copies';
 import { instrument, restoreIfIdle, tracker } from './driver/instrument';
 import { Follower } from './following/follower';
 

@@ -1,4 +1,4 @@
-import type { Kind } from '../tags';
+import type { Kind } from './tags';
 import type { Connection } from './connection';
 import { COLUMN_KIND } from './install-sql';
 import type { Source } from './mentions';

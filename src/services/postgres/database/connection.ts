@@ -1,8 +1,6 @@
 import type Pg from 'pg';
 import { StillpageError } from '../../../common/errors';
-
-/** What is used of the `pg` module. */
-export type Driver = Pick<typeof Pg, 'Client' | 'Pool'>;
+import type { Driver } from '../../../internals/pg/copies';
 
 const CONNECT_MS = 10_000;
 

@@ -1,4 +1,4 @@
-import type { Kind } from '../tags';
+import type { Kind } from './tags';
 import type { RelationRow } from './catalogue-sql';
 import type { Selection } from './install-sql';
 

@@ -1,55 +1,39 @@
-/** The only parts of pg that are wrapped: `query` of pg's Client, `connect` of its Pool. */
+/** Passes the app's queries, and its pools' hand-overs, through a `Session`. */
 import { AsyncResource } from 'node:async_hooks';
 import type Pg from 'pg';
+import {
+  hasConnection,
+  onSubmit,
+  statementOf,
+  type QueryConfig,
+} from '../../../internals/pg/client';
+import type { Driver } from '../../../internals/pg/copies';
+import {
+  unwrapAll,
+  wrapClientQuery,
+  wrapPoolConnect,
+  type Method,
+} from '../../../internals/pg/prototypes';
 import { currentScope, type Scope } from '../../pages/purging/scope';
-import { ownClients, type Driver } from '../database/connection';
+import { ownClients } from '../database/connection';
 import { Session, type Answer, type Call } from './session';
 import { Statement } from './statements';
 import { Tracker } from './tracker';
 import { afterWakes, nextTick } from './wakes';
 
-type Method = (this: never, ...args: unknown[]) => unknown;
 type Callback = (error: Error | undefined, ...results: unknown[]) => void;
-
-/** A query's config, or an object that talks to the server itself, such as a cursor. */
-interface Config {
-  text?: unknown;
-  name?: string;
-  values?: unknown;
-  callback?: unknown;
-  submit?: (...args: unknown[]) => unknown;
-  /** pg-query-stream keeps its statement here. */
-  cursor?: Config;
-}
 
 export const tracker = new Tracker();
 const sessions = new WeakMap<object, Session>();
-/** By prototype. */
-const wrapped = new Map<object, () => void>();
 
 /** Returns whether this copy of pg was not wrapped yet. */
 export function instrument(pg: Driver): boolean {
-  wrap(pg.Pool.prototype, 'connect', wrapConnect);
-  return wrap(pg.Client.prototype, 'query', wrapQuery);
+  wrapPoolConnect(pg.Pool, wrapConnect);
+  return wrapClientQuery(pg.Client, wrapQuery);
 }
 
 export function restoreIfIdle(): void {
-  if (tracker.isIdle) for (const restore of wrapped.values()) restore();
-}
-
-function wrap(heir: object, name: string, around: (original: Method) => Method): boolean {
-  let owner = heir as Record<string, Method>;
-  while (!Object.hasOwn(owner, name)) owner = Object.getPrototypeOf(owner) as typeof owner;
-  if (wrapped.has(owner)) return false;
-  const original = owner[name] as Method;
-  const wrapper = (owner[name] = around(original));
-  wrapped.set(owner, () => {
-    // A tracing library may have wrapped it in turn. Then it stays, and passes calls through.
-    if (owner[name] !== wrapper) return;
-    owner[name] = original;
-    wrapped.delete(owner);
-  });
-  return true;
+  if (tracker.isIdle) unwrapAll();
 }
 
 function sessionOf(client: Pg.Client): Session {
@@ -65,7 +49,12 @@ function wrapConnect(original: Method): Method {
     return calledBack(callback, (done) =>
       original.call(this, (error: Error | undefined, client?: Pg.Client, release?: unknown) => {
         const handOver = (): void => afterWakes(() => done(error, client, release));
-        if (!client?.connection || ownClients.has(client) || sessionOf(client).isPooled)
+        if (
+          !client ||
+          !hasConnection(client) ||
+          ownClients.has(client) ||
+          sessionOf(client).isPooled
+        )
           return handOver();
         sessionOf(client).isPooled = true;
         // A new client is ready a moment after it says so, and pg objects to two queries that wait.
@@ -79,7 +68,7 @@ function wrapQuery(original: Method): Method {
   return function query(this: never, ...args: unknown[]) {
     const client = this as Pg.Client;
     const [first, second, third] = args;
-    const config = (typeof first === 'string' ? { text: first } : first) as Config | null;
+    const config = (typeof first === 'string' ? { text: first } : first) as QueryConfig | null;
     const callback = third ?? (typeof second === 'function' ? second : config?.callback);
     // What pg refuses, it refuses in its own words.
     const isSound =
@@ -91,13 +80,8 @@ function wrapQuery(original: Method): Method {
     const call = callOf(config, given, client, currentScope());
     session.prepare(call, (probe, done) => original.call(this, probe, done));
 
-    const { submit } = config;
-    if (typeof submit === 'function') {
-      config.submit = (...rest) => {
-        config.submit = submit;
-        session.submitted(call);
-        return submit.apply(config, rest);
-      };
+    if (typeof config.submit === 'function') {
+      onSubmit(config, () => session.submitted(call));
       return original.apply(this, args);
     }
     // A copy, since older releases of pg write the callback into it. Tagged templates have getters for these three.
@@ -113,10 +97,14 @@ function wrapQuery(original: Method): Method {
   };
 }
 
-function callOf(config: Config, given: unknown, client: Pg.Client, scope: Scope | undefined): Call {
-  const { text, name, values } = config.cursor ?? config;
-  const { parsedStatements } = client.connection as { parsedStatements?: Record<string, string> };
-  const statement = Statement.of(typeof text === 'string' ? text : parsedStatements?.[name ?? '']);
+function callOf(
+  config: QueryConfig,
+  given: unknown,
+  client: Pg.Client,
+  scope: Scope | undefined,
+): Call {
+  const { text, values } = statementOf(client, config);
+  const statement = Statement.of(text);
   const parameters = config.submit ? values : (given ?? values);
   const list: unknown[] = Array.isArray(parameters) ? parameters : [];
   // The caller may empty or reuse its arrays before the answer comes, when the tags are made.

@@ -1,8 +1,9 @@
 import type Pg from 'pg';
+import { onStatementEnd } from '../../../internals/pg/client';
 import type { Scope } from '../../pages/purging/scope';
 import { AS_TEXT } from '../database/connection';
 import { PLACE, type Place } from '../database/installation';
-import { ANY_TABLE, TRACKED } from '../tags';
+import { ANY_TABLE, TRACKED } from '../database/tags';
 import { Outcome, type Statement } from './statements';
 import type { Read, Tracker } from './tracker';
 import { afterWakes, nextTick, watchWakes } from './wakes';
@@ -52,9 +53,8 @@ export class Session {
   constructor(client: Pg.Client, tracker: Tracker) {
     this.#client = client;
     this.#tracker = tracker;
-    // Ahead of the client's own listener, which calls back.
-    client.connection.prependListener('readyForQuery', ({ status }: { status: string }) => {
-      this.#isIdle = status === 'I';
+    onStatementEnd(client, (isIdle) => {
+      this.#isIdle = isIdle;
       if (!this.#endsUnheld) return;
       this.#endsUnheld = false;
       void this.#commit(false);

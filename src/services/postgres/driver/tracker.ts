@@ -4,7 +4,7 @@ import type { Place } from '../database/installation';
 import type { Follower } from '../following/follower';
 import { addTags } from '../queries/page-tags';
 import { Plans } from '../queries/plans';
-import { TRACKED } from '../tags';
+import { TRACKED } from '../database/tags';
 import type { Statement } from './statements';
 
 /** A statement that has run, and where. */

@@ -1,7 +1,7 @@
 import type { Connection } from '../database/connection';
 import { MOST_XIDS } from '../database/install-sql';
 import { PLACE, trimLog, type Place } from '../database/installation';
-import { ANY_TABLE, bulkTag, rowTag, tableTag } from '../tags';
+import { ANY_TABLE, bulkTag, rowTag, tableTag } from '../database/tags';
 import type { Position } from './position';
 import { Snapshot } from './snapshot';
 

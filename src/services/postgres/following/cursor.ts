@@ -4,7 +4,7 @@ import { ALL_PAGES } from '../../stores/page';
 import type { Catalogue } from '../database/catalogue';
 import type { Connection } from '../database/connection';
 import type { Place } from '../database/installation';
-import { TRACKED } from '../tags';
+import { TRACKED } from '../database/tags';
 import { ChangeLog, hasGap, isPast, tagsOf, type Changes } from './change-log';
 import { coalesce } from './coalesce';
 import { SavedPosition, type Position } from './position';

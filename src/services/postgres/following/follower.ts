@@ -9,7 +9,7 @@ import { readCatalogue, readFingerprint } from '../database/catalogue-sql';
 import { messageOf, type Connection } from '../database/connection';
 import type { Selection } from '../database/install-sql';
 import { HOW_TO_INSTALL, isSetupFault, trimLog, type Place } from '../database/installation';
-import { TRACKED } from '../tags';
+import { TRACKED } from '../database/tags';
 import { coalesce } from './coalesce';
 import { Cursor } from './cursor';
 

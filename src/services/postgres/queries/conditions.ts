@@ -1,6 +1,6 @@
 /** Picks from a WHERE or ON clause the equalities that must hold wherever it is true. */
 import type { A_Expr, Node, TypeName } from 'libpg-query';
-import type { Kind } from '../tags';
+import type { Kind } from '../database/tags';
 import { findField, partsOf, type Level, type Origin } from './names';
 
 export type Value =

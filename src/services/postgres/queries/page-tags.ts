@@ -1,4 +1,4 @@
-import { ANY_TABLE, keyOf, rowTag } from '../tags';
+import { ANY_TABLE, keyOf, rowTag } from '../database/tags';
 import type { Value } from './conditions';
 import type { Limit } from './limits';
 import type { Plan } from './plans';

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Catalogue } from '../database/catalogue';
 import { HOW_TO_INSTALL } from '../database/installation';
-import { bulkTag, tableTag } from '../tags';
+import { bulkTag, tableTag } from '../database/tags';
 import { Limits, type Limit } from './limits';
 import { StatementReader } from './statement-reader';
 

@@ -1,5 +1,8 @@
 import path from 'node:path';
-import type { Driver } from '../database/connection';
+import type Pg from 'pg';
+
+/** What is used of the `pg` module. */
+export type Driver = Pick<typeof Pg, 'Client' | 'Pool'>;
 
 const ENTRY = path.join(path.sep, 'pg', 'lib', 'index.js');
 
