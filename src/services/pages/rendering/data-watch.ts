@@ -1,0 +1,53 @@
+import type { PurgeMark } from '../../stores/page-store';
+import type { Extensions, Seal } from '../storing/extensions';
+import type { Finding } from '../observing/advice';
+import { currentScope, inScope } from '../purging/scope';
+
+/** By the set of tags in a scope, which scopes inside it hand on. */
+const watches = new WeakMap<object, DataWatch>();
+
+/** What one request's page depends on besides the request: its tags, and the time. */
+export class DataWatch {
+  /** Taken before the first read. Without one the store is out of reach. */
+  readonly mark: PurgeMark | undefined;
+  /** It began with a read in front of `StaticPage`. */
+  readonly beganEarly: boolean;
+  readonly reads = new Set<string>();
+  dueAt: number | undefined;
+  /** Something that tracks reads could not vouch for this page. */
+  refusal: Finding | undefined;
+  readonly #extensions: Extensions;
+  readonly #seals: readonly Seal[];
+
+  constructor(mark: PurgeMark | undefined, beganEarly: boolean, extensions: Extensions) {
+    this.mark = mark;
+    this.beganEarly = beganEarly;
+    this.#extensions = extensions;
+    this.#seals = extensions.seals();
+    // First among the tags, where each hit looks for them.
+    for (const { tag } of this.#seals) this.reads.add(tag);
+    watches.set(this.reads, this);
+  }
+
+  /** The watch of the render that the running code is part of. */
+  static current(): DataWatch | undefined {
+    const reads = currentScope()?.reads;
+    return reads && watches.get(reads);
+  }
+
+  /** @param request the request whose render `work` is; none for a read in front of `StaticPage` */
+  run<T>(request: object | undefined, work: () => T | Promise<T>): Promise<T> {
+    const refuse = (reason: string, advice: string): void => {
+      this.refusal ??= { reason, advice };
+    };
+    const scope = { reads: this.reads, refuse };
+    const ran = inScope(request ? { ...scope, request } : { ...currentScope(), ...scope }, work);
+    return this.#seals.length > 0 ? ran.finally(() => this.#dropBrokenSeals()) : ran;
+  }
+
+  /** An extension that has stopped meanwhile has missed some of the reads. */
+  #dropBrokenSeals(): void {
+    const standing = this.#extensions.seals();
+    for (const seal of this.#seals) if (!standing.includes(seal)) this.reads.delete(seal.tag);
+  }
+}
