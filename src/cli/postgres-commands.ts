@@ -3,17 +3,20 @@ import { Option, type Command } from 'commander';
 import type { Driver } from '../internals/pg/copies';
 import { Catalogue } from '../services/postgres/database/catalogue';
 import { readCatalogue } from '../services/postgres/database/catalogue-sql';
+import { checkColumns, unloggedColumns } from '../services/postgres/database/column-options';
 import { Connection, unavailable } from '../services/postgres/database/connection';
-import { installSql, type Selection } from '../services/postgres/database/install-sql';
 import {
   checkLog,
   checkSchemas,
   checkServer,
   HOW_TO_INSTALL,
-  install,
+  OLD_SCHEMA,
   type Place,
-  uninstall,
 } from '../services/postgres/database/installation';
+import { install, TRY_AGAIN, uninstall } from '../services/postgres/database/installer';
+import { installSql } from '../services/postgres/schema/install-sql';
+import { SCHEMA_VERSION } from '../services/postgres/schema/log-sql';
+import type { Selection } from '../services/postgres/schema/selection';
 import { addText } from './arguments';
 import { CommandError } from './errors/command-error';
 import { countOf, formatBytes, printJson, printLine, printNote, printTable } from './output';
@@ -22,6 +25,9 @@ interface Flags {
   url?: string;
   schema?: string[];
   ignoreTable?: string[];
+  ignoreColumn?: string[];
+  keyColumn?: string[];
+  table?: string[];
   grant?: string[];
   json?: boolean;
 }
@@ -47,9 +53,11 @@ export function addPostgresCommands(program: Command): void {
   ];
   const selecting = [
     many('--schema <name>', 'watch only the tables of this schema'),
-    many('--ignore-table <name>', 'do not watch this table'),
+    many('--ignore-table <name>', 'do not add triggers to this table'),
+    many('--ignore-column <table.column>', 'let apps ignore updates of only this column'),
+    many('--key-column <table.column>', 'log this column though it has no index'),
   ];
-  const granting = many('--grant <role>', 'let this role follow the log');
+  const granting = many('--grant <role>', 'let this role follow the log, and dump it');
 
   add('sql', 'print what install runs, for a migration', [...selecting, granting]).action(
     (flags: Flags) => void process.stdout.write(installSql(selectionOf(flags), flags.grant)),
@@ -60,8 +68,11 @@ export function addPostgresCommands(program: Command): void {
     granting,
   ]).action(
     connected(async (connection, flags) => {
-      await install(connection, selectionOf(flags), flags.grant);
-      await printStatus(connection, flags);
+      const { problems, locked } = await install(connection, selectionOf(flags), flags.grant);
+      await printStatus(connection, flags, SCHEMA_VERSION);
+      problems.forEach(printNote);
+      for (const table of locked) printNote(`${table} was left as it is. ${TRY_AGAIN}`);
+      if (locked.length > 0) process.exitCode = 1;
     }),
   );
   add('status', 'show which tables are watched; fails if one lacks triggers', [
@@ -69,18 +80,24 @@ export function addPostgresCommands(program: Command): void {
     ...selecting,
   ]).action(
     connected(async (connection, flags, place) => {
-      await checkLog(connection, place);
-      const missing = await printStatus(connection, flags);
-      if (missing === 0) return;
-      printNote(`Triggers are missing for ${countOf(missing, 'table')}. ${HOW_TO_INSTALL}`);
-      process.exitCode = 1;
+      const version = await checkLog(connection, place);
+      const faults = await printStatus(connection, flags, version);
+      if (version < SCHEMA_VERSION) printNote(OLD_SCHEMA);
+      faults.forEach(printNote);
+      if (faults.length > 0) process.exitCode = 1;
     }),
   );
-  add('uninstall', 'remove the log and the triggers', connecting).action(
+  add('uninstall', 'remove the log and the triggers', [
+    ...connecting,
+    many('--table <name>', 'remove only the triggers of this table'),
+  ]).action(
     connected(async (connection, flags, { installation }) => {
-      if (installation) await uninstall(connection);
+      const tables = installation ? await uninstall(connection, flags.table) : [];
+      const what = flags.table
+        ? `the triggers of ${tables.join(', ')}`
+        : 'the log and the triggers';
       if (flags.json) printJson({ removed: installation !== null });
-      else printLine(installation ? 'Removed the log and the triggers.' : 'Nothing is installed.');
+      else printLine(installation ? `Removed ${what}.` : 'Nothing is installed.');
     }),
   );
 }
@@ -88,6 +105,8 @@ export function addPostgresCommands(program: Command): void {
 const selectionOf = (flags: Flags): Selection => ({
   schemas: flags.schema,
   ignoreTables: flags.ignoreTable,
+  ignoreColumns: flags.ignoreColumn,
+  keyColumns: flags.keyColumn,
 });
 
 function connected(work: (connection: Connection, flags: Flags, place: Place) => Promise<void>) {
@@ -100,6 +119,7 @@ function connected(work: (connection: Connection, flags: Flags, place: Place) =>
     try {
       const place = await checkServer(connection);
       await checkSchemas(connection, selectionOf(flags));
+      await checkColumns(connection, selectionOf(flags));
       await work(connection, flags, place);
     } catch (error) {
       throw unavailable(error);
@@ -117,8 +137,12 @@ function loadDriver(): Driver {
   }
 }
 
-/** Resolves to the number of tables that lack their triggers. */
-async function printStatus(connection: Connection, flags: Flags): Promise<number> {
+/** Resolves to what another install would put right. */
+async function printStatus(
+  connection: Connection,
+  flags: Flags,
+  version: number,
+): Promise<string[]> {
   const rows = await readCatalogue(connection);
   const relations = new Catalogue(rows, selectionOf(flags)).relations.filter(
     ({ is, isSequence }) => is !== 'view' && !isSequence,
@@ -132,11 +156,13 @@ async function printStatus(connection: Connection, flags: Flags): Promise<number
   }));
   const logBytes = await connection.json<number>(LOG_SIZE, 10_000);
   if (flags.json) {
-    printJson({ tables, logBytes });
+    printJson({ tables, logBytes, version });
   } else {
     const lines = tables.map((t) => [t.table, t.state, t.reason ?? t.keys.join(', ')]);
     printTable([['TABLE', 'STATE', 'KEYS'], ...lines]);
-    printLine(`The log takes ${formatBytes(logBytes)}.`);
+    printLine(`The log takes ${formatBytes(logBytes)}. The schema is of version ${version}.`);
   }
-  return relations.filter((one) => one.is === 'unwatched' && one.isInstallable).length;
+  const missing = relations.filter((one) => one.is === 'unwatched' && one.isInstallable).length;
+  const lack = `The triggers of ${countOf(missing, 'table')} are missing or not right. ${HOW_TO_INSTALL}`;
+  return [...(missing > 0 ? [lack] : []), ...unloggedColumns(relations, selectionOf(flags))];
 }

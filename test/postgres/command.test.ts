@@ -34,6 +34,21 @@ describeWith(SERVER, 'stillpage postgres', () => {
       { table: 'public.authors', state: 'watched', keys: ['id'] },
       { table: 'public.posts', state: 'watched', keys: ['id', 'slug', 'author_id'] },
     ]);
+    const columns = ['--key-column', 'authors.name', '--ignore-column', 'public.posts.title'];
+    const [behind, misspelt] = await Promise.all([
+      run('status', ...columns),
+      run('install', '--ignore-column', 'posts.titel'),
+    ]);
+    expect(behind).toMatchObject({ code: 1, err: expect.stringContaining(columns.join(' ')) });
+    expect(misspelt).toMatchObject({ code: 1, err: expect.stringContaining('"posts.titel"') });
+    expect((await run('install', '--json', ...columns)).json).toMatchObject({
+      version: 2,
+      tables: [{ keys: ['id', 'name'] }, {}],
+    });
+    expect((await run('uninstall', '--table', 'authors')).out).toMatch(
+      /triggers of public.authors/,
+    );
+    await psql("select stillpage.watch(null, '{}')");
     await psql(`create table srs (n serial); alter extension plpgsql add table srs;
       alter table posts drop column slug`);
     expect(await run('status')).toMatchObject({

@@ -10,7 +10,16 @@ import { describeWith } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
 import { eventually, latch } from '../helpers/timing';
 import { STORED } from '../pages/site';
-import { followingSite, NEWS, newDatabase, outsider, SERVER, Setup, withPart } from './support';
+import {
+  followingSite,
+  LOGGED,
+  NEWS,
+  newDatabase,
+  outsider,
+  SERVER,
+  Setup,
+  withPart,
+} from './support';
 
 const BY_ID = 'select * from posts where id = $1';
 const retitle = (id: number, title: string) =>
@@ -112,7 +121,7 @@ describeWith([...SERVER, 'pgbouncer', 'redis-server'], 'following PostgreSQL', (
     await site.psql(
       "insert into posts select n from generate_series(10, 5000) n; update posts set slug = 'private' where id = 7",
     );
-    const { rows } = await site.psql('select keys from stillpage.changes');
+    const { rows } = await site.psql(LOGGED);
     expect(rows).toEqual([
       { keys: null },
       { keys: expect.arrayContaining([expect.stringMatching(/^slug=/)]) },
@@ -221,7 +230,7 @@ describeWith([...SERVER, 'pgbouncer', 'redis-server'], 'following PostgreSQL', (
       const { url, psql, directory } = await stopped();
       await psql(retitle(1, 'Mist'));
       for (let round = 0; round < 2; round++) await psql("select stillpage.trim('0s')");
-      expect((await psql('select * from stillpage.changes')).rows).toEqual([]);
+      expect((await psql(LOGGED)).rows).toEqual([]);
       expect(await (await app(url, { directory })).caches()).toEqual([STORED, STORED, 'hit']);
     });
 

@@ -45,6 +45,7 @@ describeWith([...SERVER, 'redis-server'], 'less common uses of PostgreSQL', () =
       create sequence tickets;
       create function total() returns bigint language sql as $$ select count(*) + nextval('tickets') from posts $$;
       create table secrets (id int); alter table secrets enable row level security;
+      grant select on secrets, "Top Ten" to public;
       create policy few on secrets using (id in (select id from "Top Ten"));
       create schema other; create table other.posts (id int)`,
       { follow: { schemas: ['public'] } },
@@ -52,7 +53,7 @@ describeWith([...SERVER, 'redis-server'], 'less common uses of PostgreSQL', () =
     await site.page('select total()').store();
     for (const sql of [
       'select twice()',
-      'select * from secrets',
+      'set local role pg_read_all_stats; select * from secrets',
       "select query_to_xml('select * from top', true, true, '')",
       'set local search_path = other; select * from posts',
     ]) {

@@ -8,7 +8,7 @@ import { startPostgres, startReplica } from '../helpers/postgres';
 import { describeWith } from '../helpers/programs';
 import { eventually, latch } from '../helpers/timing';
 import { MOUNTS, site as plainSite, STORED, unstored } from '../pages/site';
-import { followingSite, NEWS, newDatabase, poolOf, SERVER, Setup } from './support';
+import { followingSite, LOGGED, NEWS, newDatabase, poolOf, SERVER, Setup } from './support';
 
 const BY_ID = 'select title from posts where id = $1';
 
@@ -26,7 +26,8 @@ describeWith([...SERVER, 'pg_basebackup'], 'what a page reads from PostgreSQL', 
       create view titles as select p.id as post, title, name from posts p join authors a on a.id = author_id;
       create function total() returns bigint language sql immutable as 'select count(*) from posts';
       create function size(authors) returns bigint language sql as 'select count(*) from posts';
-      create table secrets (id int primary key); alter table secrets enable row level security;`);
+      create table secrets (id int primary key); alter table secrets enable row level security;
+      grant select on secrets to public`);
     const many = Array.from({ length: 300 }, (_, n) => n);
     const cases: [string, string, unknown[]?][] = [
       [BY_ID, 'posts:id', [1]],
@@ -48,23 +49,17 @@ describeWith([...SERVER, 'pg_basebackup'], 'what a page reads from PostgreSQL', 
         'select 1 from (select * from authors where id = 1 limit 1) a, lateral (select 1 from posts where author_id = a.id) p',
         'authors:id posts:author_id',
       ],
-      ['select * from titles where post = 1', 'authors posts:id'],
+      ['select * from titles where post = 1', 'authors:id posts:id'],
       ['select 1 from posts where id = $1 or slug = $1::text', 'posts', ['007']],
       ['select 1 from posts where slug = $1::text', 'posts:slug', ['007']],
       ['select total()', '*'],
       ['select a.size from authors a where id = 1', '*'],
       ["select query_to_xml('select 1', true, true, '')", '*'],
-      ['select 1 from secrets where id = 1', '*'],
+      ['set local role pg_read_all_stats; select 1 from secrets where id = 1', '*'],
       ['select lower(version()), count(*) from pg_class', ''],
     ];
     for (const [sql, expected, values] of cases) {
-      const { path } = await site.page(sql, values).store();
-      const { pages } = await site.pages.list();
-      const tags = pages
-        .find(({ url }) => url.endsWith(path))
-        .tags.filter((tag) => /^pg\/(?!.+\/\*$)/.test(tag))
-        .map((tag) => tag.replace(/^pg\/|=[\da-f]{16}$/g, '').replace('/', ':'));
-      expect([sql, tags.sort().join(' ')]).toEqual([sql, expected]);
+      expect([sql, await site.tagsOf(sql, values)]).toEqual([sql, expected]);
     }
   });
 
@@ -271,7 +266,7 @@ describeWith([...SERVER, 'pg_basebackup'], 'what a page reads from PostgreSQL', 
     const page = await site.page('select * from visits, posts').store();
     await site.pool.query('insert into visits values (1)');
     expect(await page.cache()).toBe('hit');
-    expect((await site.psql('select * from stillpage.changes')).rows).toEqual([]);
+    expect((await site.psql(LOGGED)).rows).toEqual([]);
     const refused = unstored('unwatched-table');
     expect(await site.page('select * from other.posts').cache()).toBe(refused);
     const viaPath = site.page(async () => {

@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { MemoryPageStore } from '../../src';
 import { followPostgres, FollowPostgresOptions } from '../../src/postgres';
-import { ownClients } from '../../src/services/postgres/database/connection';
+import { Connection, ownClients } from '../../src/services/postgres/database/connection';
 import { onCleanup } from '../helpers/cleanup';
 import { eventually } from '../helpers/timing';
 import { Mount, MOUNTS, OnePage, onePage } from '../pages/site';
@@ -15,6 +15,9 @@ export const NEWS = `
   create index on posts (author_id);
   insert into authors values (1, 'Ann'), (2, 'Bo');
   insert into posts values (1, 'fog', 'Fog', 1), (2, 'rain', 'Rain', 2), (7, 'sun', 'Sun', 2);`;
+
+/** The rows that writes have left in the log. */
+export const LOGGED = "select keys from stillpage.changes where label <> ''";
 
 export function withPart(url: string, parts: Partial<Pick<URL, 'username' | 'port' | 'pathname'>>) {
   return Object.assign(new URL(url), parts).href;
@@ -46,6 +49,17 @@ export async function newDatabase(server: { url: string }, schema = NEWS) {
   await psql(schema);
   return { url, psql };
 }
+
+/** The library's own way in, for what the command does. */
+export function connectionTo(url: string) {
+  const connection = new Connection(pg, url);
+  onCleanup(() => connection.close());
+  return connection;
+}
+
+/** Waits until a statement waits for a lock. */
+export const someoneWaits = (psql: ReturnType<typeof outsider>) =>
+  eventually(async () => (await psql('select from pg_locks where not granted')).rowCount > 0);
 
 export interface Setup extends OnePage {
   mount?: Mount;
@@ -93,6 +107,17 @@ export async function followingSite(url: string, setup: Setup = {}) {
     pool,
     following,
     page,
+    /** Stores a page, and gives its tags in short: `posts:id` for a row, `posts` for the table. */
+    async tagsOf(read: string | (() => unknown), values?: unknown[]) {
+      const { path } = await page(read, values).store();
+      const { pages } = await site.pages.list({ limit: 1000 });
+      return pages
+        .find(({ url }) => url.endsWith(path))
+        .tags.filter((tag) => /^pg\/(?!.+\/\*$)/.test(tag))
+        .map((tag) => tag.replace(/^pg\/|=[\da-f]{16}$/g, '').replace('/', ':'))
+        .sort()
+        .join(' ');
+    },
     /** The app's own write waits for all that was committed before it. */
     caughtUp: () => pool.query('do $$ begin end $$'),
     said: (pattern: RegExp) => site.logger.lines.filter(({ message }) => pattern.test(message)),

@@ -1,4 +1,5 @@
 /** What is read from pg's clients and query objects beneath their documented API. */
+import type { EventEmitter } from 'node:events';
 import type Pg from 'pg';
 
 /** A query's config, or an object that talks to the server itself, such as a cursor. */
@@ -12,13 +13,25 @@ export interface QueryConfig {
   cursor?: QueryConfig;
 }
 
-/** A client of pg-native has no connection to listen to. */
-export const hasConnection = (client: Pg.Client): boolean => Boolean(client.connection);
+/** What a client of pg-native has in place of a connection. */
+interface Native extends EventEmitter {
+  getTransactionStatus?: () => string | null;
+}
+
+const nativeOf = (client: Pg.Client): Native | undefined => (client as { native?: Native }).native;
+
+/** Whether it tells when a transaction ends. Old releases of pg-native do not. */
+export const isTrackable = (client: Pg.Client): boolean =>
+  Boolean(client.connection ?? nativeOf(client)?.getTransactionStatus);
+
+/** pg reports an error before the end of its statement, and pg-native after it. */
+export const failsAfterEnd = (client: Pg.Client): boolean => nativeOf(client) !== undefined;
 
 /** Tells at the end of each statement, before pg calls back, whether no transaction is open. */
 export function onStatementEnd(client: Pg.Client, listener: (isIdle: boolean) => void): void {
-  client.connection.prependListener('readyForQuery', ({ status }: { status: string }) =>
-    listener(status === 'I'),
+  const native = nativeOf(client);
+  (native ?? client.connection).prependListener('readyForQuery', (message?: { status: string }) =>
+    listener((message?.status ?? native?.getTransactionStatus?.()) === 'I'),
   );
 }
 
@@ -28,8 +41,12 @@ export function statementOf(
   config: QueryConfig,
 ): { text: string | undefined; values: unknown } {
   const { text, name, values } = config.cursor ?? config;
-  const { parsedStatements } = client.connection as { parsedStatements?: Record<string, string> };
-  return { text: typeof text === 'string' ? text : parsedStatements?.[name ?? ''], values };
+  const { connection, namedQueries } = client as {
+    connection?: { parsedStatements?: Record<string, string> };
+    namedQueries?: Record<string, string>;
+  };
+  const prepared = connection?.parsedStatements ?? namedQueries;
+  return { text: typeof text === 'string' ? text : prepared?.[name ?? ''], values };
 }
 
 /** Tells when a cursor or a stream leaves the client's queue for the server. */

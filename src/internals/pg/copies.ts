@@ -6,14 +6,21 @@ export type Driver = Pick<typeof Pg, 'Client' | 'Pool'>;
 
 const ENTRY = path.join(path.sep, 'pg', 'lib', 'index.js');
 
-/** pg-native has no `connection`, and so does not tell when a transaction ends. */
 export function isDriver(value: unknown): value is Driver {
   const { Client, Pool } = (value ?? {}) as Partial<Driver>;
   return (
-    typeof Pool?.prototype?.connect === 'function' &&
-    typeof Client?.prototype?.query === 'function' &&
-    '_handleReadyForQuery' in Client.prototype
+    typeof Pool?.prototype?.connect === 'function' && typeof Client?.prototype?.query === 'function'
   );
+}
+
+/** TypeORM switches to pg-native wherever that is installed, perhaps later than this is called. */
+export function withNative(pg: Driver): Driver[] {
+  try {
+    return [pg, (pg as { native?: unknown }).native].filter(isDriver);
+  } catch {
+    // It is installed but cannot be loaded, so nobody uses it.
+    return [pg];
+  }
 }
 
 /** An ORM may bring a pg of its own, whose queries would pass unseen. */
@@ -21,5 +28,6 @@ export function loadedCopies(): Driver[] {
   return Object.keys(require.cache ?? {})
     .filter((file) => file.endsWith(ENTRY))
     .map((file): unknown => require.cache[file]?.exports)
-    .filter(isDriver);
+    .filter(isDriver)
+    .flatMap(withNative);
 }

@@ -1,22 +1,26 @@
 import { loadModule } from 'libpg-query';
 import { checkOptions, isText, isTextList, rules, type Rule } from '../../common/options';
-import { isDriver, loadedCopies, type Driver } from '../../internals/pg/copies';
+import { isDriver, loadedCopies, withNative, type Driver } from '../../internals/pg/copies';
 import { currentPages } from '../pages/configure-pages';
 import type { Extension } from '../pages/storing/extensions';
 import type { PageCache } from '../pages/page-cache';
 import { Catalogue } from './database/catalogue';
 import { readCatalogue } from './database/catalogue-sql';
+import { checkColumns, unloggedColumns } from './database/column-options';
 import { Connection, unavailable } from './database/connection';
 import {
   checkLog,
   checkSchemas,
   checkServer,
   HOW_TO_INSTALL,
-  install,
+  OLD_SCHEMA,
   setupError,
 } from './database/installation';
+import { install, TRY_AGAIN } from './database/installer';
 import { instrument, restoreIfIdle, tracker } from './driver/instrument';
+import { KeyFinder } from './driver/key-finder';
 import { Follower } from './following/follower';
+import { SCHEMA_VERSION } from './schema/log-sql';
 
 export interface FollowPostgresOptions {
   /** The `pg` module that the app or its ORM uses. */
@@ -27,6 +31,10 @@ export interface FollowPostgresOptions {
   install?: boolean;
   /** Tables that are neither watched nor tracked, as `name` or `schema.name`. */
   ignoreTables?: readonly string[];
+  /** An update of only these columns purges nothing. As `table.column` or `schema.table.column`. */
+  ignoreColumns?: readonly string[];
+  /** Columns by which pages look rows up, and that have neither an index nor a foreign key. */
+  keyColumns?: readonly string[];
   /** The schemas whose tables are watched. Default: all but PostgreSQL's own. */
   schemas?: readonly string[];
 }
@@ -41,13 +49,15 @@ const isSettings = (value: unknown): boolean =>
   typeof value === 'object' && value !== null && !Array.isArray(value) && !('query' in value);
 
 const RULES: Record<keyof FollowPostgresOptions, Rule> = {
-  pg: [isDriver, "the pg module, as from `import pg from 'pg'`, and not pg.native"],
+  pg: [isDriver, "the pg module, as from `import pg from 'pg'`"],
   connection: [
     (value) => isText(value) || isSettings(value),
     'a postgres:// URL, or the options of a pg.Pool',
   ],
   install: rules.flag,
   ignoreTables: rules.textList,
+  ignoreColumns: rules.textList,
+  keyColumns: rules.textList,
   schemas: [(value) => isTextList(value) && value.length > 0, 'a list of one or more names'],
 };
 
@@ -69,41 +79,61 @@ const STARTING: Extension = {
 export async function followPostgres(options: FollowPostgresOptions): Promise<Following> {
   checkOptions('followPostgres', options, RULES, ['pg', 'connection']);
   const pages = currentPages();
-  const connection = new Connection(options.pg as Driver, options.connection ?? '');
+  const connect = (): Connection => new Connection(options.pg as Driver, options.connection ?? '');
+  // Key queries come with the traffic, and must not hold up the reading of the log.
+  const connections = { log: connect(), keys: connect() };
   const started = pages.extensions.add({ ...STARTING });
   try {
-    const [found] = await Promise.all([inspect(connection, options), loadModule()]);
-    const follower = new Follower(pages, connection, options, found);
-    return await follow(pages, follower, connection, options.pg as Driver);
+    const [found] = await Promise.all([inspect(connections.log, options), loadModule()]);
+    for (const warning of found.warnings) {
+      pages.components.settings.logger.warn({}, `stillpage: ${warning}`);
+    }
+    const follower = new Follower(pages, connections.log, options, found);
+    return await follow(pages, follower, connections, options.pg as Driver);
   } catch (error) {
-    await connection.close();
+    await closeAll(connections);
     throw unavailable(error);
   } finally {
     started();
   }
 }
 
+type Connections = Record<'log' | 'keys', Connection>;
+
+async function closeAll({ log, keys }: Connections): Promise<void> {
+  await Promise.all([log.close(), keys.close()]);
+}
+
 async function inspect(connection: Connection, options: FollowPostgresOptions) {
   let place = await checkServer(connection);
   await checkSchemas(connection, options);
+  await checkColumns(connection, options);
+  const warnings: string[] = [];
   if (options.install) {
-    await install(connection, options);
+    const { problems, locked } = await install(connection, options);
+    warnings.push(
+      ...problems,
+      ...locked.map((table) => `${table} was left as it is. ${TRY_AGAIN}`),
+    );
     place = await checkServer(connection);
   }
-  await checkLog(connection, place);
+  if ((await checkLog(connection, place)) < SCHEMA_VERSION) warnings.push(OLD_SCHEMA);
   const catalogue = new Catalogue(await readCatalogue(connection), options);
   const { relations } = catalogue;
-  const awaitsTriggers = relations.some((one) => one.is === 'unwatched' && one.isInstallable);
-  if (awaitsTriggers && !relations.some(({ is }) => is === 'watched')) {
-    throw setupError(`No table of this database has triggers to follow. ${HOW_TO_INSTALL}`);
+  const waiting = relations
+    .filter((one) => one.is === 'unwatched')
+    .find((one) => one.isInstallable);
+  if (waiting && !relations.some(({ is }) => is === 'watched')) {
+    const example = `"${waiting.schema}.${waiting.name}" ${waiting.why}`;
+    throw setupError(`No table of this database can be followed: ${example}. ${HOW_TO_INSTALL}`);
   }
-  return { place, catalogue };
+  return { place, catalogue, warnings: [...warnings, ...unloggedColumns(relations, options)] };
 }
 
 async function follow(
   pages: PageCache,
   follower: Follower,
-  connection: Connection,
+  connections: Connections,
   pg: Driver,
 ): Promise<Following> {
   const noteMiss = ({ stored }: { stored: boolean }): void => tracker.noteMiss(stored);
@@ -115,7 +145,7 @@ async function follow(
       pages.off('miss', noteMiss);
       tracker.remove(follower);
       restoreIfIdle();
-      return connection.close();
+      return closeAll(connections);
     }));
   const detach = pages.extensions.add({
     get seal() {
@@ -126,8 +156,9 @@ async function follow(
     close,
   });
 
-  tracker.add(follower, () => pages.components.settings.logger);
-  [pg, ...loadedCopies()].forEach(instrument);
+  const keys = new KeyFinder(connections.keys, (message) => tracker.sayOnce(message));
+  tracker.add(follower, keys, () => pages.components.settings.logger);
+  [...withNative(pg), ...loadedCopies()].forEach(instrument);
   await follower.start(() => {
     // Pages may have read through it before it was found. A failed purge is retried.
     if (loadedCopies().filter(instrument).length > 0) pages.clear().catch(() => undefined);

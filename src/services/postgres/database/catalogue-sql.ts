@@ -1,6 +1,6 @@
 import type { Kind } from './tags';
 import type { Connection } from './connection';
-import { COLUMN_KIND } from './install-sql';
+import { COLUMN_KIND } from '../schema/watch-sql';
 import type { Source } from './mentions';
 
 export interface RelationRow {
@@ -12,13 +12,28 @@ export interface RelationRow {
   /** Changes with anything but its rows that may change what a query of it gives. */
   readonly stamp: string;
   readonly parents: readonly string[];
-  readonly hasPolicies: boolean;
+  /** If it has row security: the roles that bypass it. */
+  readonly exemptRoles: readonly string[] | null;
   readonly isSubscribed: boolean;
   readonly isOfExtension: boolean;
   readonly definition: string | null;
   readonly columns: readonly { name: string; kind: Kind | null; isUnique: boolean }[];
-  /** The arguments of its triggers in hex, if all four are there, always enabled and alike. */
-  readonly triggerArguments: string | null;
+  /** By column, how many rows share a value on average, if the table has been analyzed. */
+  readonly rowsPerValue: Readonly<Record<string, number>> | null;
+  /** Ours, by name. `enabled` is pg_trigger.tgenabled. */
+  readonly triggers: readonly { name: string; enabled: string; hexArguments: string }[];
+}
+
+/** One that the app or an extension has added. */
+export interface FunctionRow {
+  readonly name: string;
+  /** It is known to touch no table. */
+  readonly isHarmless: boolean;
+  readonly isVolatile: boolean;
+  /** It is written in SQL or PL/pgSQL. */
+  readonly isReadable: boolean;
+  readonly isOfExtension: boolean;
+  readonly sql: string | null;
 }
 
 export interface CatalogueRows {
@@ -27,13 +42,12 @@ export interface CatalogueRows {
   readonly codeStamp: string | null;
   readonly relations: readonly RelationRow[];
   readonly systemRelations: readonly string[];
-  /** Names under which no function reads a table. */
-  readonly plainFunctions: readonly string[];
-  readonly readingFunctions: readonly string[];
-  readonly writingFunctions: readonly string[];
-  readonly readingOperators: readonly string[];
-  /** Of the app's own functions and policies. */
-  readonly sources: readonly Source[];
+  readonly builtInFunctions: readonly string[];
+  readonly functions: readonly FunctionRow[];
+  /** The app's own. */
+  readonly operators: readonly { name: string; function: string }[];
+  /** By the name of their table. */
+  readonly policies: readonly Source[];
 }
 
 const READ_MS = 60_000;
@@ -45,14 +59,18 @@ const ofExtension = (catalogue: string, oid: string): string =>
 
 /** A catalogue row's `xmin` also shows a change that has been undone, such as a paused trigger. */
 const STAMPS = `relations as (
-    select c.oid, nspname, relname, relkind, relrowsecurity,
-      concat_ws(' ', relforcerowsecurity, relowner, relacl, case relkind when 'v' then reloptions end) as access
+    select c.oid, nspname, relname, relkind, relrowsecurity, reltuples,
+      concat_ws(' ', relforcerowsecurity, relowner, relacl, case relkind when 'v' then reloptions end) as access,
+      case when relrowsecurity then array(
+        select rolname from pg_roles r
+        where rolsuper or rolbypassrls or not relforcerowsecurity and pg_has_role(r.oid, relowner, 'usage')
+        order by rolname) end as exempt
     from pg_class c join pg_namespace n on n.oid = relnamespace
     where c.oid >= ${FIRST_OID} and relkind in ('r', 'p', 'v', 'm', 'f', 'S') and relpersistence <> 't'
       and nspname <> 'stillpage'
   ), stamps as (
     select oid, sum(hashtextextended(concat(oid, ' ', fact), 0))::text as stamp from (
-      select oid, concat_ws(' ', nspname, relname, relrowsecurity, access) from relations
+      select oid, concat_ws(' ', nspname, relname, relrowsecurity, access, exempt) from relations
       union all select attrelid, concat('a', attnum, ' ', xmin) from pg_attribute where attrelid >= ${FIRST_OID} and attnum > 0
       union all select tgrelid, concat('t', oid, ' ', xmin) from pg_trigger where tgname ^@ 'stillpage_'
       union all select ev_class, concat('r', xmin) from pg_rewrite
@@ -67,23 +85,26 @@ const STAMPS = `relations as (
   )`;
 const FINGERPRINT = '(select coalesce(sum(stamp::numeric), 0)::text from stamps)';
 
-/**
- * Only compiled code is believed when it says IMMUTABLE: SQL functions that read tables are often
- * declared so, to be usable in an index. An aggregate always says it.
- */
+/** Extensions that come with PostgreSQL, and whose functions touch no table though not all are IMMUTABLE. */
+const HARMLESS_EXTENSIONS =
+  "'{citext,cube,fuzzystrmatch,hstore,intarray,isn,ltree,pg_trgm,pgcrypto,unaccent,uuid-ossp}'";
+
+/** Only compiled code is believed when it says IMMUTABLE. An aggregate always says it. */
 const FUNCTIONS = `functions as (
-    select p.oid, proname, prokind, provolatile = 'v' and p.oid >= ${FIRST_OID} as may_write,
-      case when p.oid < ${FIRST_OID} then proname ~ '_to_xml|^ts_(stat|rewrite)$'
-        when prokind = 'a' then not ${ofExtension('pg_proc', 'p.oid')}
-        else provolatile <> 'i' or lanname not in ('c', 'internal') end as may_read
+    select p.oid, proname, prokind, provolatile, lanname, extname,
+      coalesce(extname = any (${HARMLESS_EXTENSIONS}), false) or case when prokind = 'a' then extname is not null
+        else provolatile = 'i' and lanname in ('c', 'internal') end as is_harmless
     from pg_proc p join pg_language l on l.oid = prolang
-    where prorettype <> 'trigger'::regtype and pronamespace is distinct from to_regnamespace('stillpage')
+      left join pg_depend on classid = 'pg_proc'::regclass and objid = p.oid and deptype = 'e'
+      left join pg_extension e on e.oid = refobjid
+    where p.oid >= ${FIRST_OID} and prorettype <> 'trigger'::regtype
+      and pronamespace is distinct from to_regnamespace('stillpage')
   )`;
 
 const RELATION = `json_build_object(
     'oid', r.oid::text, 'schema', nspname, 'name', relname, 'kind', relkind, 'stamp', stamp,
     'parents', array(select inhparent::text from pg_inherits where inhrelid = r.oid order by inhseqno),
-    'hasPolicies', relrowsecurity,
+    'exemptRoles', exempt,
     'isSubscribed', exists (select from pg_subscription_rel where srrelid = r.oid),
     'isOfExtension', ${ofExtension('pg_class', 'r.oid')},
     'definition', case when relkind = 'v' then pg_get_viewdef(r.oid) end,
@@ -91,10 +112,12 @@ const RELATION = `json_build_object(
       select json_build_object('name', attname, 'kind', ${COLUMN_KIND}, 'isUnique', exists (
         select from pg_index where indrelid = r.oid and indisunique and indnkeyatts = 1 and indkey[0] = attnum))
       from pg_attribute a where attrelid = r.oid and attnum > 0 and not attisdropped order by attnum),
-    'triggerArguments', (
-      select min(encode(tgargs, 'hex')) from pg_trigger
-      where tgrelid = r.oid and tgenabled = 'A' and tgname ^@ 'stillpage_'
-      having count(*) = 4 and count(distinct tgargs) = 1))`;
+    'rowsPerValue', case when reltuples > 0 then (
+      select json_object_agg(attname, case when n_distinct < 0 then -1 / n_distinct else reltuples / n_distinct end)
+      from pg_stats where schemaname = nspname and tablename = relname and n_distinct <> 0) end,
+    'triggers', array(
+      select json_build_object('name', tgname, 'enabled', tgenabled, 'hexArguments', encode(tgargs, 'hex'))
+      from pg_trigger where tgrelid = r.oid and tgname ^@ 'stillpage_' order by tgname))`;
 
 /** With this search path, the definitions of views name the schema of every table. */
 const SETTINGS = 'set local search_path = pg_catalog; set local jit = off;';
@@ -110,17 +133,17 @@ export function readCatalogue(connection: Connection): Promise<CatalogueRows> {
     'relations', array(select ${RELATION} from relations r join stamps using (oid) order by nspname, relname),
     'systemRelations', array(
       select relname from pg_class where relnamespace = 'pg_catalog'::regnamespace and relkind in ('r', 'v')),
-    'plainFunctions', array(select proname from functions group by proname having not bool_or(may_read)),
-    'readingFunctions', array(select distinct proname from functions where may_read and oid >= ${FIRST_OID}),
-    'writingFunctions', array(select distinct proname from functions where may_write),
-    'sources', array(
-      select json_build_object('name', proname, 'sql', pg_get_functiondef(oid)) from functions f
-      where oid >= ${FIRST_OID} and prokind in ('f', 'p') and not ${ofExtension('pg_proc', 'f.oid')}
-      union all
+    'builtInFunctions', array(select distinct proname from pg_proc where oid < ${FIRST_OID}),
+    'functions', array(
+      select json_build_object('name', proname, 'isHarmless', is_harmless, 'isVolatile', provolatile = 'v',
+        'isReadable', lanname in ('sql', 'plpgsql'), 'isOfExtension', extname is not null,
+        'sql', case when prokind in ('f', 'p') and not is_harmless then pg_get_functiondef(oid) end)
+      from functions),
+    'operators', array(
+      select json_build_object('name', oprname, 'function', proname)
+      from pg_operator o join functions f on f.oid = oprcode where not ${ofExtension('pg_operator', 'o.oid')}),
+    'policies', array(
       select json_build_object('name', relname, 'sql', pg_get_expr(polqual, polrelid))
-      from pg_policy join relations r on r.oid = polrelid where relrowsecurity and polcmd in ('r', '*')),
-    'readingOperators', array(
-      select distinct oprname from pg_operator o join functions f on f.oid = oprcode
-      where may_read and not ${ofExtension('pg_operator', 'o.oid')}))`;
+      from pg_policy join relations r on r.oid = polrelid where relrowsecurity and polcmd in ('r', '*')))`;
   return connection.json(sql, READ_MS);
 }

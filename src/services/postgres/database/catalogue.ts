@@ -1,7 +1,11 @@
 import type { CatalogueRows } from './catalogue-sql';
-import type { Selection } from './install-sql';
+import type { Selection } from '../schema/selection';
+import { Functions } from './functions';
 import { Mentions } from './mentions';
-import { describeRelations, type Relation, type Unwatched } from './relations';
+import { columnsNamed, describeRelations, type Relation, type Unwatched } from './relations';
+
+/** Unknown for a text that changes it as it goes. */
+export type SearchPath = readonly string[] | undefined;
 
 const SYSTEM_SCHEMAS = ['pg_catalog', 'information_schema', 'stillpage'];
 
@@ -9,12 +13,11 @@ const SYSTEM_SCHEMAS = ['pg_catalog', 'information_schema', 'stillpage'];
 export class Catalogue {
   readonly fingerprint: string;
   readonly relations: readonly Relation[];
-  readonly plainFunctions: ReadonlySet<string>;
-  readonly readingFunctions: ReadonlySet<string>;
-  readonly writingFunctions: ReadonlySet<string>;
-  readonly readingOperators: ReadonlySet<string>;
+  readonly functions: Functions;
   /** Labels that only ignored tables log under. */
   readonly ignoredLabels = new Set<string>();
+  /** By label, the columns that every table with that label ignores. */
+  readonly ignoredColumns = new Map<string, readonly string[]>();
   readonly #rows: CatalogueRows;
   readonly #byName = new Map<string, Relation[]>();
   readonly #mentions: Mentions;
@@ -23,12 +26,10 @@ export class Catalogue {
     this.#rows = rows;
     this.fingerprint = rows.fingerprint;
     this.relations = describeRelations(rows.relations, selection);
-    this.plainFunctions = new Set(rows.plainFunctions);
-    this.readingFunctions = new Set(rows.readingFunctions);
-    this.writingFunctions = new Set(rows.writingFunctions);
-    this.readingOperators = new Set(rows.readingOperators);
+    this.functions = new Functions(rows, (name) => this.#byName.has(name));
+    const ownFunctions = rows.functions.filter(({ isOfExtension }) => !isOfExtension);
     const views = rows.relations.map(({ name, definition }) => ({ name, sql: definition }));
-    this.#mentions = new Mentions([...rows.sources, ...views]);
+    this.#mentions = new Mentions([...ownFunctions, ...rows.policies, ...views]);
     for (const relation of this.relations) {
       const namesakes = this.#byName.get(relation.name) ?? [];
       this.#byName.set(relation.name, namesakes);
@@ -36,29 +37,36 @@ export class Catalogue {
       if (relation.is === 'ignored') relation.labels.forEach((l) => this.ignoredLabels.add(l));
     }
     for (const relation of this.relations) {
-      if (relation.is === 'watched') relation.labels.forEach((l) => this.ignoredLabels.delete(l));
+      if (relation.is !== 'watched') continue;
+      const ignored = columnsNamed(selection.ignoreColumns, relation.optionNames);
+      for (const label of relation.labels) {
+        this.ignoredLabels.delete(label);
+        const soFar = this.ignoredColumns.get(label) ?? ignored;
+        this.ignoredColumns.set(
+          label,
+          soFar.filter((column) => ignored.includes(column)),
+        );
+      }
     }
   }
 
-  /**
-   * All that a name may mean, since a session can change its search path at any time.
-   * @param searched an unwatched namesake counts only in one of these schemas
-   */
-  find(schema: string | undefined, name: string, searched: ReadonlySet<string>): Relation[] {
+  /** What a name means. Without a search path, that is every relation of this name. */
+  find(schema: string | undefined, name: string, searchPath: SearchPath): Relation[] {
     const namesakes = this.#byName.get(name) ?? [];
-    if (schema !== undefined) return namesakes.filter((relation) => relation.schema === schema);
-    const likely = namesakes.filter((one) => one.is !== 'unwatched' || searched.has(one.schema));
-    return likely.some((relation) => searched.has(relation.schema)) ? likely : namesakes;
+    const schemas = schema === undefined ? searchPath : [schema];
+    if (!schemas) return namesakes;
+    return schemas.flatMap((one) => namesakes.filter((r) => r.schema === one)).slice(0, 1);
   }
 
   /** The unwatched relations that SQL may read through functions, policies or strings. */
-  unwatchedBehind(sql: string, searched: ReadonlySet<string>): Unwatched[] {
+  unwatchedBehind(sql: string, searchPath: SearchPath): Unwatched[] {
     const words = this.#mentions.of(sql);
     // A sequence is named in order to draw from it.
     return [...words]
       .flatMap((word) => this.#byName.get(word) ?? [])
       .filter((one) => one.is === 'unwatched')
-      .filter((one) => (searched.has(one.schema) || words.has(one.schema)) && !one.isSequence);
+      .filter((one) => !one.isSequence)
+      .filter(({ schema }) => !searchPath || searchPath.includes(schema) || words.has(schema));
   }
 
   isSystem(schema: string | undefined, name: string): boolean {
@@ -70,6 +78,7 @@ export class Catalogue {
     const stamps = new Map(this.#rows.relations.map(({ oid, stamp }) => [oid, stamp]));
     return (
       this.#rows.codeStamp !== older.#rows.codeStamp ||
+      this.functions.readsMoreThan(older.functions) ||
       older.#rows.relations.some(({ oid, stamp }) => stamps.get(oid) !== stamp) ||
       [...older.#byName].some(([name, { length }]) => this.#byName.get(name)?.length !== length)
     );

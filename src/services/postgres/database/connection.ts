@@ -34,8 +34,10 @@ export class Connection {
 
   /** Runs statements as one transaction, and gives the JSON in the last one's first column. */
   async json<T>(sql: string, timeoutMs: number, values?: unknown[]): Promise<T> {
-    // Were the default serializable, reading the log could make a writer's transaction fail.
-    const text = values ? sql : `set transaction isolation level read committed; ${sql}`;
+    // Were the default serializable, reading the log could make a writer's transaction fail. And
+    // a statement_timeout that suits the app's queries could keep a follower from ever catching up.
+    const settings = `set transaction isolation level read committed; set local statement_timeout = ${timeoutMs};`;
+    const text = values ? sql : `${settings} ${sql}`;
     return JSON.parse((await this.text(text, timeoutMs, values)) || 'null') as T;
   }
 

@@ -1,6 +1,7 @@
 import { StillpageError } from '../../../common/errors';
-import { messageOf, sqlStateOf, type Connection } from './connection';
-import { FORMAT, grantSql, installSql, UNINSTALL_SQL, type Selection } from './install-sql';
+import { FORMAT, grantSql } from '../schema/install-sql';
+import type { Selection } from '../schema/selection';
+import { sqlStateOf, type Connection } from './connection';
 
 /** Which database a connection leads to. */
 export interface Place {
@@ -10,6 +11,7 @@ export interface Place {
   readonly oids: string;
   readonly isReplica: boolean;
   readonly searchPath: readonly string[];
+  readonly role: string;
 }
 
 /** Needs no rights and cannot fail, so it may be asked inside the app's transactions. */
@@ -18,13 +20,15 @@ export const PLACE = `pg_catalog.json_build_object(
   'oids', pg_catalog.concat(pg_catalog.to_regnamespace('stillpage')::oid, ' ',
     (select oid from pg_catalog.pg_database where datname = pg_catalog.current_database())),
   'isReplica', pg_catalog.pg_is_in_recovery(),
-  'searchPath', pg_catalog.current_schemas(false))`;
+  'searchPath', pg_catalog.current_schemas(false),
+  'role', current_user)`;
 
 /** `xid8` and the functions for snapshots came with it. */
 const OLDEST_VERSION = 13;
 const ASK_MS = 10_000;
-const CHANGE_MS = 600_000;
-const [NO_RIGHT, LOCK_TIMEOUT] = ['42501', '55P03'];
+/** Version 1 of the schema trims all that is due at once. */
+const TRIM_MS = 600_000;
+export const NO_RIGHT = '42501';
 const MISSING: unknown[] = ['3F000', '42883', '42P01'];
 
 export const HOW_TO_INSTALL =
@@ -33,6 +37,8 @@ export const HOW_TO_INSTALL =
 export function setupError(message: string, cause?: unknown): StillpageError {
   return new StillpageError('STILLPAGE_POSTGRES_SETUP', message, { cause });
 }
+
+export const OLD_SCHEMA = `The schema "stillpage" is of an earlier release. It works, but purges more than it needs to, and may miss a MERGE into a partitioned table. ${HOW_TO_INSTALL}`;
 
 /** The server answered, but the log is gone or out of this role's reach. */
 export const isSetupFault = (error: unknown): boolean =>
@@ -57,13 +63,16 @@ export async function checkServer(connection: Connection): Promise<Place> {
   return place;
 }
 
-/** Rejects unless this role can follow the log. */
-export async function checkLog(connection: Connection, place: Place): Promise<void> {
+/** Rejects unless this role can follow the log. Resolves to the version of the schema. */
+export async function checkLog(connection: Connection, place: Place): Promise<number> {
   const missing = `This database has no triggers to follow. ${HOW_TO_INSTALL}`;
   if (!place.installation) throw setupError(missing);
   try {
-    await connection.json('select stillpage.read_changes(null, null)', ASK_MS);
-    await trimLog(connection);
+    const sql = 'select stillpage.read_changes(null, null)';
+    const { version = 1 } = await connection.json<{ version?: number }>(sql, ASK_MS);
+    // This asks only for the right to trim. A long log must not hold up the start.
+    await connection.json("select stillpage.trim('1000 years')", ASK_MS);
+    return version;
   } catch (error) {
     if (!isSetupFault(error)) throw error;
     if (sqlStateOf(error) !== NO_RIGHT) throw setupError(missing, error);
@@ -85,31 +94,5 @@ export async function checkSchemas(connection: Connection, { schemas }: Selectio
 }
 
 export async function trimLog(connection: Connection): Promise<void> {
-  await connection.json('select stillpage.trim()', CHANGE_MS);
-}
-
-export function install(
-  connection: Connection,
-  selection: Selection,
-  roles?: readonly string[],
-): Promise<void> {
-  return change(connection, installSql(selection, roles));
-}
-
-export function uninstall(connection: Connection): Promise<void> {
-  return change(connection, UNINSTALL_SQL);
-}
-
-async function change(connection: Connection, sql: string): Promise<void> {
-  try {
-    // While it waits for a table's lock, the app's queries of that table wait behind it.
-    await connection.json(`set local lock_timeout = '5s'; ${sql}`, CHANGE_MS);
-  } catch (error) {
-    const advice = {
-      [NO_RIGHT]:
-        'Use a role that owns the tables and may create a schema, or leave out the tables of others with --schema or --ignore-table.',
-      [LOCK_TIMEOUT]: 'A long transaction holds one of the tables. Try again when it has ended.',
-    }[String(sqlStateOf(error))];
-    throw advice ? setupError(`Nothing was changed: ${messageOf(error)}. ${advice}`, error) : error;
-  }
+  await connection.json('select stillpage.trim()', TRIM_MS);
 }

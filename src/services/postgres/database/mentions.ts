@@ -32,7 +32,7 @@ export class Mentions {
   }
 }
 
-function wordsOf(sql: string): string[] {
+export function wordsOf(sql: string): string[] {
   const plain = sql.match(WORD)?.flatMap((word) => [word, word.toLowerCase()]) ?? [];
   const quoted = [...sql.matchAll(QUOTED)].map(([, name = '']) => name.replaceAll('""', '"'));
   return [...new Set([...plain, ...quoted])];

@@ -21,10 +21,12 @@ export type Kind = 'integer' | 'text' | 'uuid';
 
 /** What the trigger logs for a row with this value, or nothing if that cannot be told. */
 export function keyOf(column: string, kind: Kind, value: string): string | undefined {
-  const plain = SPELLINGS[kind](value);
+  const plain = plainValue(kind, value);
   if (plain === undefined) return undefined;
   return `${column}=${hash('sha256', plain, 'hex').slice(0, 16)}`;
 }
+
+export const plainValue = (kind: Kind, value: string): string | undefined => SPELLINGS[kind](value);
 
 const SPELLINGS: Record<Kind, (value: string) => string | undefined> = {
   integer(value) {

@@ -1,12 +1,7 @@
 /** Passes the app's queries, and its pools' hand-overs, through a `Session`. */
 import { AsyncResource } from 'node:async_hooks';
 import type Pg from 'pg';
-import {
-  hasConnection,
-  onSubmit,
-  statementOf,
-  type QueryConfig,
-} from '../../../internals/pg/client';
+import { isTrackable, onSubmit, statementOf, type QueryConfig } from '../../../internals/pg/client';
 import type { Driver } from '../../../internals/pg/copies';
 import {
   unwrapAll,
@@ -22,6 +17,9 @@ import { Tracker } from './tracker';
 import { afterWakes, nextTick } from './wakes';
 
 type Callback = (error: Error | undefined, ...results: unknown[]) => void;
+
+const OLD_NATIVE =
+  'It queried through a release of pg-native that does not tell when a transaction ends. Upgrade pg-native, or uninstall it: TypeORM uses it wherever it is installed.';
 
 export const tracker = new Tracker();
 const sessions = new WeakMap<object, Session>();
@@ -49,12 +47,7 @@ function wrapConnect(original: Method): Method {
     return calledBack(callback, (done) =>
       original.call(this, (error: Error | undefined, client?: Pg.Client, release?: unknown) => {
         const handOver = (): void => afterWakes(() => done(error, client, release));
-        if (
-          !client ||
-          !hasConnection(client) ||
-          ownClients.has(client) ||
-          sessionOf(client).isPooled
-        )
+        if (!client || !isTrackable(client) || ownClients.has(client) || sessionOf(client).isPooled)
           return handOver();
         sessionOf(client).isPooled = true;
         // A new client is ready a moment after it says so, and pg objects to two queries that wait.
@@ -74,6 +67,11 @@ function wrapQuery(original: Method): Method {
     const isSound =
       config && typeof config === 'object' && (!callback || typeof callback === 'function');
     if (tracker.isIdle || ownClients.has(client) || !isSound) return original.apply(this, args);
+
+    if (!isTrackable(client)) {
+      currentScope()?.refuse?.('unknown-database', OLD_NATIVE);
+      return original.apply(this, args);
+    }
 
     const session = sessionOf(client);
     const given = second && typeof second !== 'function' ? second : undefined;

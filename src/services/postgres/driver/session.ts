@@ -1,5 +1,6 @@
 import type Pg from 'pg';
-import { onStatementEnd } from '../../../internals/pg/client';
+import { outsideScopes } from '../../../common/outside-scopes';
+import { failsAfterEnd, onStatementEnd } from '../../../internals/pg/client';
 import type { Scope } from '../../pages/purging/scope';
 import { AS_TEXT } from '../database/connection';
 import { PLACE, type Place } from '../database/installation';
@@ -15,6 +16,8 @@ export type Send = (config: object, done: (error: unknown, answer: Answer) => vo
 interface Asked {
   readonly era: string;
   place?: Place;
+  /** It answered outside a transaction, whose end could undo a setting. */
+  isLasting?: boolean;
 }
 
 /** One call of `query`. */
@@ -26,6 +29,8 @@ export interface Call {
   asked: Asked | undefined;
   /** Set by `sent`: the render has its tags already. */
   isNoted: boolean;
+  /** Resolves when the render has those tags that need a further query. */
+  tagged?: Promise<unknown> | undefined;
 }
 
 const SHARED =
@@ -69,7 +74,10 @@ export class Session {
       this.#ask(call.statement, send);
       call.asked = this.#asked;
     }
-    if (call.statement.mayChangeSearchPath) this.#asked = undefined;
+    if (!this.#asked) return;
+    const mayUndo = !this.#asked.isLasting && call.statement.mayEndTransaction;
+    if (mayUndo || call.statement.mayChangeSession(this.#tracker.hasEffect))
+      this.#asked = undefined;
   }
 
   #takeBack(reads: Set<string>): void {
@@ -88,70 +96,83 @@ export class Session {
       return;
     const asked: Asked = (this.#asked = { era });
     send({ text: `select ${PLACE}`, types: AS_TEXT, rowMode: 'array' }, (error, answer) => {
-      if (error) this.#asked = undefined;
-      else asked.place = JSON.parse(String((answer as Pg.QueryArrayResult).rows[0]?.[0])) as Place;
+      if (error) return void (this.#asked = undefined);
+      // pg-native pays no heed to the types of one query, and has parsed it.
+      const said: unknown = (answer as Pg.QueryArrayResult).rows[0]?.[0];
+      asked.place = (typeof said === 'string' ? JSON.parse(said) : said) as Place;
+      asked.isLasting = this.#isIdle;
     });
   }
 
   /** The render would only wait now, so a plain read gets its tags while the server works. */
   sent(call: Call): void {
     const { scope, asked, statement } = call;
-    if (!scope?.reads || !asked?.place || statement.mayWrite(this.#tracker.isWriter)) return;
+    if (!scope?.reads || !asked?.place || statement.mayWrite(this.#tracker.hasEffect)) return;
     // That tag may be a doubtful one, and be taken back after this read had come to rely on it.
     if (scope.reads.has(ANY_TABLE)) return;
-    this.#note(scope, this.#readOf(call, false));
+    call.tagged = this.#note(scope, this.#readOf(call, false));
     call.isNoted = true;
   }
 
   /** For a cursor or a stream, at the moment it is sent. */
   submitted(call: Call): void {
     this.#endsUnheld = true;
-    this.#wrote ||= call.statement.mayWrite(this.#tracker.isWriter);
-    if (call.scope) this.#note(call.scope, this.#readOf(call, !this.#isIdle));
+    this.#wrote ||= call.statement.mayWrite(this.#tracker.hasEffect);
+    if (call.scope)
+      void this.#note(call.scope, { ...this.#readOf(call, !this.#isIdle), mayWait: false });
   }
 
-  /** Calls `deliver` when the answer may be seen: after the purge, if it committed a write. */
+  /** Calls `deliver` when the answer may be seen: once the render has its tags, and a commit its purge. */
   answered(call: Call, answer: Answer, deliver: () => void): void {
     const { statement, scope } = call;
     const outcome = Outcome.of(answer);
     if (outcome.begins) this.#begunBy ??= scope?.reads ?? null;
     // What came before the failing one of several statements may have been committed, or may yet be.
     if (answer || statement.isSeveral || !this.#isIdle)
-      this.#wrote ||= outcome.changes || statement.mayWrite(this.#tracker.isWriter);
+      this.#wrote ||= outcome.changes || statement.mayWrite(this.#tracker.hasEffect);
     this.#altered ||= outcome.altersSchema;
 
     const inTransaction = !this.#isIdle || outcome.rollsBack || outcome.commits;
     const read = this.#readOf(call, inTransaction);
     // An error can shape a page too.
-    if (scope && (call.isNoted ? read.isUnsettled : answer || read.place)) this.#note(scope, read);
+    if (scope && (call.isNoted ? read.isUnsettled : answer || read.place)) {
+      call.tagged = this.#note(scope, read) ?? call.tagged;
+    }
 
     // An error comes before the server says whether the transaction goes on.
-    this.#endsUnheld = !answer;
-    const purged = answer && this.#commit(true, outcome);
+    const hasEnded = answer !== undefined || failsAfterEnd(this.#client);
+    this.#endsUnheld = !hasEnded;
+    const purged = hasEnded ? this.#commit(true, outcome) : undefined;
     const handOver = (): void => {
-      if (outcome.selects) watchWakes(scope, (woken) => this.#woke(woken, read));
+      if (outcome.selects)
+        watchWakes(scope, (woken) => this.#woke(woken, { ...read, mayWait: false }));
       deliver();
     };
-    if (!purged && !this.#held) return handOver();
-    const held = (this.#held = Promise.all([this.#held, purged]).then(() => {
-      if (this.#held === held) this.#held = undefined;
-      // Not in the promise: what a callback throws is an uncaught exception, as it is in pg.
-      nextTick(handOver);
-    }));
+    if (!purged && !call.tagged && !this.#held) return handOver();
+    // The socket's own context is that of the render which opened it.
+    const held: Promise<unknown> = outsideScopes(() =>
+      Promise.all([this.#held, purged, call.tagged]).then(() => {
+        if (this.#held === held) this.#held = undefined;
+        // Not in the promise: what a callback throws is an uncaught exception, as it is in pg.
+        nextTick(handOver);
+      }),
+    );
+    this.#held = held;
   }
 
   #readOf({ statement, values, scope, asked }: Call, inTransaction: boolean): Read {
     const isUnsettled = inTransaction && (this.#wrote || this.#begunBy !== scope?.reads);
-    return { statement, values, place: scope?.reads ? asked?.place : this.#place, isUnsettled };
+    const place = scope?.reads ? asked?.place : this.#place;
+    return { statement, values, place, isUnsettled, mayWait: true };
   }
 
   get #place(): Place | undefined {
     return this.#asked?.era === this.#tracker.era ? this.#asked.place : undefined;
   }
 
-  #note(scope: Scope, read: Read): void {
-    if (read.place || read.statement.mayRead)
-      this.#tracker.noteRead(scope, read, this.#client.database);
+  #note(scope: Scope, read: Read): Promise<unknown> | undefined {
+    if (!read.place && !read.statement.mayRead) return undefined;
+    return this.#tracker.noteRead(scope, read, this.#client.database);
   }
 
   /** If the transaction has ended with a write, gives the wait for its purge. */
@@ -173,7 +194,7 @@ export class Session {
     const added = [TRACKED, ANY_TABLE].filter((tag) => !reads.has(tag));
     for (const tag of added) reads.add(tag);
     if (this.isPooled || read.statement.mayBeMerged) {
-      if (this.isPooled && read.place) this.#note(scope, read);
+      if (this.isPooled && read.place) void this.#note(scope, read);
       return this.#tracker.sayOnce(SHARED);
     }
     // The pools of Knex and Sequelize give the connection to the next in line at once.

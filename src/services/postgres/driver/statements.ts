@@ -1,6 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type Pg from 'pg';
-import { BY_SQL, mayChangeSearchPath } from '../queries/plans';
+import { mayChangeSession } from '../database/effects';
+import type { Effect } from '../database/functions';
+import { BY_SQL } from '../queries/plans';
+
+/** Tells whether a function of this name may have an effect. */
+export type HasEffect = (name: string, effect: Effect) => boolean;
 
 /** The first words of PostgreSQL's answers. */
 const NO_CHANGE =
@@ -20,14 +25,14 @@ export class Statement {
   static readonly #unknown = new Statement(undefined);
 
   readonly text: string | undefined;
-  readonly mayChangeSearchPath: boolean;
+  readonly #changesSession: boolean;
   #hidesWrite: boolean | undefined;
   #calls: readonly string[] | undefined;
   #snapshots: readonly boolean[] | undefined;
 
   private constructor(text: string | undefined) {
     this.text = text;
-    this.mayChangeSearchPath = mayChangeSearchPath(text ?? '');
+    this.#changesSession = text === undefined || mayChangeSession(text);
   }
 
   /** @param text is unknown for a statement that is only named */
@@ -51,6 +56,10 @@ export class Statement {
     return /\b(begin|start)\b/i.test(this.text ?? '');
   }
 
+  get mayEndTransaction(): boolean {
+    return /\b(commit|end|rollback|abort|prepare)\b/i.test(this.text ?? 'end');
+  }
+
   get isSeveral(): boolean {
     return this.#takeSnapshots().length > 1;
   }
@@ -60,16 +69,20 @@ export class Statement {
     return /\b(in|any)\s*\(|\bor\b/i.test(this.text ?? 'or');
   }
 
-  /**
-   * Whether it may write though the server's answer does not say so.
-   * @param isWriter tells the functions that may write
-   */
-  mayWrite(isWriter: (name: string) => boolean): boolean {
-    const { text } = this;
-    if (text === undefined) return true;
-    if ((this.#hidesWrite ??= HIDDEN_WRITE.test(text))) return true;
-    this.#calls ??= [...new Set(text.match(CALL)?.flatMap((name) => [name, name.toLowerCase()]))];
-    return this.#calls.some(isWriter);
+  /** Whether it may write though the server's answer does not say so. */
+  mayWrite(hasEffect: HasEffect): boolean {
+    if (this.text === undefined || (this.#hidesWrite ??= HIDDEN_WRITE.test(this.text))) return true;
+    return this.#called().some((name) => hasEffect(name, 'writes'));
+  }
+
+  /** Whether it may change the search path or the role. */
+  mayChangeSession(hasEffect: HasEffect): boolean {
+    return this.#changesSession || this.#called().some((name) => hasEffect(name, 'changesSession'));
+  }
+
+  #called(): readonly string[] {
+    const spellings = (name: string): string[] => [name, name.toLowerCase()];
+    return (this.#calls ??= [...new Set(this.text?.match(CALL)?.flatMap(spellings))]);
   }
 
   /** For each statement in the text, whether it takes a snapshot. */

@@ -1,11 +1,14 @@
 import type { Logger } from '../../../common/logger';
+import { outsideScopes } from '../../../common/outside-scopes';
 import type { Scope } from '../../pages/purging/scope';
 import type { Place } from '../database/installation';
 import type { Follower } from '../following/follower';
+import { isNow } from '../queries/parameters';
 import { addTags } from '../queries/page-tags';
-import { Plans } from '../queries/plans';
-import { TRACKED } from '../database/tags';
-import type { Statement } from './statements';
+import { Plans, type Plan } from '../queries/plans';
+import { ANY_TABLE, TRACKED } from '../database/tags';
+import type { KeyFinder } from './key-finder';
+import type { HasEffect, Statement } from './statements';
 
 /** A statement that has run, and where. */
 export interface Read {
@@ -15,11 +18,14 @@ export interface Read {
   readonly place: Place | undefined;
   /** It may have seen data that is not committed, or older than the render. */
   readonly isUnsettled: boolean;
+  /** Its answer can be held back until the keys of its joins are known. */
+  readonly mayWait: boolean;
 }
 
 interface Followed {
   readonly follower: Follower;
   readonly plans: Plans;
+  readonly keys: KeyFinder;
   readonly logger: () => Logger;
 }
 
@@ -42,6 +48,8 @@ export class Tracker {
   /** The first two renders that were seen to read, by their tags. */
   readonly #readers = new Set<unknown>();
   #stored = 0;
+  /** While nothing is followed, connections change unseen. */
+  #starts = 0;
 
   get isIdle(): boolean {
     return this.#followed.length === 0;
@@ -49,16 +57,19 @@ export class Tracker {
 
   /** What a connection said of its place holds for as long as this stays the same. */
   get era(): string {
-    let era = '';
-    for (const { follower } of this.#followed) era += follower.seal?.tag ?? ',';
+    let era = String(this.#starts);
+    for (const { follower } of this.#followed) {
+      era += `${follower.seal?.tag},${follower.catalogue.fingerprint}`;
+    }
     return era;
   }
 
-  readonly isWriter = (name: string): boolean =>
-    this.#followed.some(({ follower }) => follower.catalogue.writingFunctions.has(name));
+  readonly hasEffect: HasEffect = (name, effect) =>
+    this.#followed.some(({ follower }) => follower.catalogue.functions.has(name, effect));
 
-  add(follower: Follower, logger: () => Logger): void {
-    this.#followed = [...this.#followed, { follower, plans: new Plans(), logger }];
+  add(follower: Follower, keys: KeyFinder, logger: () => Logger): void {
+    this.#starts++;
+    this.#followed = [...this.#followed, { follower, plans: new Plans(), keys, logger }];
   }
 
   remove(follower: Follower): void {
@@ -69,14 +80,16 @@ export class Tracker {
     this.#stored = 0;
   }
 
-  noteRead({ reads, refuse }: Scope, read: Read, database: string | undefined): void {
-    if (!reads) return;
+  /** If some of the tags come later, it gives the wait for them, which never rejects. */
+  noteRead(scope: Scope, read: Read, database: string | undefined): Promise<unknown> | undefined {
+    const { reads, refuse } = scope;
+    if (!reads) return undefined;
     if (this.#readers.size < 2) this.#readers.add(reads);
-    const { place } = read;
-    if (!place) return refuse?.('unknown-database', ADVICE['unknown-database']);
+    const { place, statement } = read;
+    if (!place) return void refuse?.('unknown-database', ADVICE['unknown-database']);
     const related = this.#at(place);
     if (related.length === 0) {
-      return this.sayOnce(
+      return void this.sayOnce(
         `a render read the database "${database}", which is not followed. Its changes purge no page. Call followPostgres for it too, or mark those reads and writes.`,
       );
     }
@@ -86,14 +99,31 @@ export class Tracker {
     }
     // Even without a table: a view or an enum changes with the schema.
     reads.add(TRACKED);
-    for (const { follower, plans } of own.length > 0 ? own : related) {
-      const plan = plans.of(read.statement.text, follower.catalogue, place.searchPath);
+    // In `set search_path = a; select …`, what the connection said beforehand does not hold.
+    const viewer = statement.isSeveral && statement.mayChangeSession(this.hasEffect) ? {} : place;
+    let tagged: Promise<unknown> | undefined;
+    for (const { follower, plans, keys } of own.length > 0 ? own : related) {
+      const plan = plans.of(statement.text, follower.catalogue, viewer);
       if (plan.advice) refuse?.('unwatched-table', plan.advice);
       if (!plan.isOpaque && plan.tables.length === 0) continue;
-      if (place.isReplica || own.length === 0) refuse?.('replica', ADVICE.replica);
+      const isCopy = place.isReplica || own.length === 0;
+      if (isCopy) refuse?.('replica', ADVICE.replica);
       if (read.isUnsettled) refuse?.('open-transaction', ADVICE['open-transaction']);
-      addTags(reads, plan, read.values);
+      if (plan.usesTime || read.values.some(isNow)) this.sayOnce(aboutTime(plan));
+      if (plan.isOpaque) {
+        reads.add(ANY_TABLE);
+        continue;
+      }
+      const mayAsk = read.mayWait && !read.isUnsettled && !isCopy && !plan.advice;
+      const asked = mayAsk ? keys.find(reads, plan, read.values) : undefined;
+      if (!asked) addTags(reads, plan, read.values);
+      // In the render's context, this would look like a render that another's answer has woken.
+      else
+        tagged = outsideScopes(() =>
+          Promise.all([tagged, asked.then((answer) => addTags(reads, plan, read.values, answer))]),
+        );
     }
+    return tagged;
   }
 
   /** A driver that bypasses pg is seen in no render; one that loses the context, in one at most. */
@@ -119,4 +149,9 @@ export class Tracker {
   #at({ installation }: Place): Followed[] {
     return this.#followed.filter(({ follower }) => follower.place.installation === installation);
   }
+}
+
+function aboutTime({ tables }: Plan): string {
+  const names = [...new Set(tables.map(({ label }) => `"${label}"`))].join(', ');
+  return `a render's query${names && ` of ${names}`} depends on the time, which passes without a write. Unless the render calls pages.expireAt() with the moment of the next change, its page is old until its ttl.`;
 }

@@ -1,9 +1,18 @@
+import type { Catalogue } from '../database/catalogue';
 import type { Connection } from '../database/connection';
-import { MOST_XIDS } from '../database/install-sql';
 import { PLACE, trimLog, type Place } from '../database/installation';
 import { ANY_TABLE, bulkTag, rowTag, tableTag } from '../database/tags';
+import { MOST_XIDS } from '../schema/log-sql';
 import type { Position } from './position';
 import { Snapshot } from './snapshot';
+
+interface TableChange {
+  readonly label: string;
+  /** Null stands for the whole table. */
+  readonly keys: readonly string[] | null;
+  /** Set if no other column changed. */
+  readonly onlyColumns?: readonly string[] | null;
+}
 
 /** What was committed between a position and `snapshot`. */
 export interface Changes {
@@ -12,12 +21,11 @@ export interface Changes {
   readonly history: string;
   /** The changes that this snapshot sees have been deleted. */
   readonly trimmed: string | null;
-  /** There were too many to read. */
+  /** There were too many to read, or the log cannot tell which tables they are of. */
   readonly overflows: boolean;
   /** Their transactions, up to `MOST_XIDS`. */
   readonly xids: readonly string[];
-  /** Null keys stand for the whole table. */
-  readonly tables: readonly { readonly label: string; readonly keys: readonly string[] | null }[];
+  readonly tables: readonly TableChange[];
 }
 
 const SNAPSHOT = 'select pg_catalog.pg_current_snapshot()';
@@ -49,7 +57,8 @@ export class ChangeLog {
       await trimLog(this.#connection);
       changes = await this.#readWhole(since);
     }
-    if (!changes.history) throw new Error('The log is being set up again after a crash.');
+    if (!changes.history)
+      throw new Error('The log is being set up again after a crash, or after it was emptied.');
     if (changes.snapshot === since?.snapshot)
       this.#quiet = { changes, until: performance.now() + QUIET_MS };
     return changes;
@@ -82,9 +91,12 @@ export function isPast(position: Position, { history, xids }: Changes): boolean 
   return isWhole && xids.every((xid) => snapshot.sees(BigInt(xid)));
 }
 
-export function tagsOf({ tables }: Changes, ignoredLabels: ReadonlySet<string>): string[] {
+export function tagsOf({ tables }: Changes, catalogue: Catalogue): string[] {
+  const isIgnored = ({ label, onlyColumns }: TableChange): boolean =>
+    catalogue.ignoredLabels.has(label) ||
+    Boolean(onlyColumns?.every((name) => catalogue.ignoredColumns.get(label)?.includes(name)));
   const tags = tables
-    .filter(({ label }) => !ignoredLabels.has(label))
+    .filter((change) => !isIgnored(change))
     .flatMap(({ label, keys }) => [
       tableTag(label),
       ...(keys?.map((key) => rowTag(label, key)) ?? [bulkTag(label)]),

@@ -58,7 +58,7 @@ export class Cursor {
     const position = { snapshot, history, catalogue: catalogue.fingerprint };
 
     const dropped = this.#tagToDrop(since, changes, catalogue);
-    const tags = dropped ? [dropped] : tagsOf(changes, catalogue.ignoredLabels);
+    const tags = dropped ? [dropped] : tagsOf(changes, catalogue);
     const mayBeDone = this.#read !== undefined && !dropped && !isOwed;
     [this.#read, this.#catalogue] = [position, catalogue];
     const purging = tags.length > 0 && this.#purge(tags, mayBeDone ? changes : undefined);

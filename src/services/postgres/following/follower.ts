@@ -7,9 +7,10 @@ import { digestOf, type PageInfo } from '../../stores/page';
 import { Catalogue } from '../database/catalogue';
 import { readCatalogue, readFingerprint } from '../database/catalogue-sql';
 import { messageOf, type Connection } from '../database/connection';
-import type { Selection } from '../database/install-sql';
 import { HOW_TO_INSTALL, isSetupFault, trimLog, type Place } from '../database/installation';
 import { TRACKED } from '../database/tags';
+import type { Selection } from '../schema/selection';
+import { atMost } from './at-most';
 import { coalesce } from './coalesce';
 import { Cursor } from './cursor';
 
@@ -146,12 +147,13 @@ export class Follower implements Omit<Extension, 'close'> {
     }
   });
 
-  /** Pages that were tracked for another installation, or with other tables ignored, lose their seal. */
+  /** Pages that were tracked for another installation, or with other things ignored, lose their seal. */
   #begin(): void {
     const { components } = this.#pages;
     const { installation, oids } = this.place;
-    const ignored = this.#selection.ignoreTables?.toSorted() ?? [];
-    const tag = `${TRACKED}:${digestOf(JSON.stringify([TRACKING, installation, oids, ignored]))}`;
+    const { ignoreTables = [], ignoreColumns = [] } = this.#selection;
+    const ignored = [ignoreTables.toSorted(), ...ignoreColumns.toSorted()];
+    const tag = `${TRACKED}:${digestOf(JSON.stringify([TRACKING, installation, oids, ...ignored]))}`;
     this.seal = { tag };
     this.#cursor = new Cursor(components, this.#connection, tag);
     this.#isBlind = true;
@@ -209,10 +211,4 @@ export class Follower implements Omit<Extension, 'close'> {
     }, waitMs).unref();
     this.#timers.add(timer);
   }
-}
-
-async function atMost(ms: number, work: Promise<unknown>): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  await Promise.race([work, new Promise((resolve) => (timer = setTimeout(resolve, ms)))]);
-  clearTimeout(timer);
 }

@@ -1,7 +1,7 @@
 /** Picks from a WHERE or ON clause the equalities that must hold wherever it is true. */
-import type { A_Expr, Node, TypeName } from 'libpg-query';
+import type { A_Expr, Node, SelectStmt, SubLink, TypeName } from 'libpg-query';
 import type { Kind } from '../database/tags';
-import { findField, partsOf, type Level, type Origin } from './names';
+import { findField, partsOf, type Level, type Origin, type Rows } from './names';
 
 export type Value =
   | { readonly literal: string }
@@ -13,6 +13,15 @@ export type Condition =
   | { readonly any: readonly Condition[] }
   | { readonly origin: Origin; readonly values: readonly Value[] }
   | { readonly origin: Origin; readonly equals: Origin };
+
+/** A subquery that has been read. */
+export interface Subquery {
+  /** Its WHERE clause. */
+  readonly condition: Condition;
+  readonly rows: Rows;
+}
+
+export type Subqueries = ReadonlyMap<SelectStmt, Subquery>;
 
 /** Says nothing of any row. */
 const UNKNOWN: Condition = { all: [] };
@@ -26,13 +35,49 @@ const KINDS = new Map<string | undefined, Kind>([
   ['uuid', 'uuid'],
 ]);
 
-export function conditionOf(node: Node | undefined, level: Level): Condition {
+export function conditionOf(
+  node: Node | undefined,
+  level: Level,
+  subqueries: Subqueries,
+): Condition {
+  if (node && 'SubLink' in node) return semiJoin(node.SubLink, level, subqueries);
   if (node && 'A_Expr' in node) return comparison(node.A_Expr, level);
   if (!node || !('BoolExpr' in node)) return UNKNOWN;
   const { boolop, args = [] } = node.BoolExpr;
   if (boolop === 'NOT_EXPR') return UNKNOWN;
-  const parts = args.map((argument) => conditionOf(argument, level));
+  const parts = args.map((argument) => conditionOf(argument, level, subqueries));
   return boolop === 'AND_EXPR' ? { all: parts } : { any: parts };
+}
+
+/** `x IN (SELECT y …)` makes x equal to some y, and `EXISTS` needs its WHERE clause to hold for some row. */
+function semiJoin(link: SubLink, level: Level, subqueries: Subqueries): Condition {
+  const select = link.subselect && 'SelectStmt' in link.subselect && link.subselect.SelectStmt;
+  const subquery = select && subqueries.get(select);
+  if (!select || !subquery) return UNKNOWN;
+  if (link.subLinkType === 'EXISTS_SUBLINK')
+    return mayAggregate(select) ? UNKNOWN : subquery.condition;
+  const isIn =
+    link.subLinkType === 'ANY_SUBLINK' && (partsOf(link.operName).join('.') || '=') === '=';
+  if (!isIn || subquery.rows.isOpen) return UNKNOWN;
+  return sameValue(originOf(link.testexpr, level), subquery.rows.fields[0]?.origin);
+}
+
+/** An aggregate gives a row even where no row matches. */
+function mayAggregate(select: SelectStmt): boolean {
+  const {
+    targetList = [],
+    groupClause,
+    havingClause,
+    sortClause,
+    distinctClause,
+    windowClause,
+  } = select;
+  const isPlain = (target: Node): boolean => {
+    const value = 'ResTarget' in target && target.ResTarget.val;
+    return Boolean(value && ('A_Const' in value || 'ColumnRef' in value));
+  };
+  const clause = groupClause ?? havingClause ?? sortClause ?? distinctClause ?? windowClause;
+  return clause !== undefined || !targetList.every(isPlain);
 }
 
 export function sameValue(a: Origin | undefined, b: Origin | undefined): Condition {

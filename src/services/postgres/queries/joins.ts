@@ -1,23 +1,24 @@
 import type { JoinExpr } from 'libpg-query';
 import { sameValue, type Condition } from './conditions';
-import { hasUnnamed, onlyField, partsOf, type Field, type Item, type Use } from './names';
+import type { Filter, OuterJoin } from './filters';
+import { hasUnnamed, onlyField, partsOf, type Field, type Item } from './names';
 
-export interface Joined {
+export interface Join {
   readonly item: Item;
   /** What USING or NATURAL asks for. */
   readonly equalities: Condition[];
-  /** The uses whose rows are left out where the join's condition fails. */
-  readonly filtered: readonly Use[];
+  /** Whose rows are left out where the join's condition fails. */
+  readonly filtered: Omit<Filter, 'condition'>;
 }
 
-export function joinItems(join: JoinExpr, left: Item, right: Item): Joined {
+export function joinItems(join: JoinExpr, left: Item, right: Item): Join {
   const uses = [...left.uses, ...right.uses];
-  const sides: Record<string, readonly Use[]> = {
-    JOIN_INNER: uses,
-    JOIN_LEFT: right.uses,
-    JOIN_RIGHT: left.uses,
+  const outerJoins: Record<string, OuterJoin> = {
+    JOIN_LEFT: { kept: left.uses, nulled: right.uses },
+    JOIN_RIGHT: { kept: right.uses, nulled: left.uses },
   };
-  const filtered = sides[join.jointype ?? ''] ?? [];
+  const outer = outerJoins[join.jointype ?? ''];
+  const filtered = { uses: join.jointype === 'JOIN_INNER' ? uses : (outer?.nulled ?? []), outer };
   const sources = [...left.sources, ...right.sources];
   if (join.join_using_alias) {
     sources.push({ name: join.join_using_alias.aliasname, fields: [], isOpen: true, uses: [] });

@@ -1,44 +1,55 @@
-import { ANY_TABLE, keyOf, rowTag } from '../database/tags';
-import type { Value } from './conditions';
+import { keyOf, rowTag } from '../database/tags';
+import type { KeyAnswer } from './key-query';
 import type { Limit } from './limits';
+import { namedValues } from './parameters';
 import type { Plan } from './plans';
 
 /** Once a page has this many tags, its further reads count for their whole tables. */
 const MOST_TAGS = 200;
 
-/** Gives a page the tags of one run of a statement. */
-export function addTags(tags: Set<string>, plan: Plan, parameters: readonly unknown[]): void {
-  if (plan.isOpaque) return void tags.add(ANY_TABLE);
-  for (const { label, tableTag, bulkTag, limit } of plan.tables) {
+/**
+ * Gives a page the tags of one run of a statement that is not opaque.
+ * @param answer to the plan's key query, if there is one
+ */
+export function addTags(
+  tags: Set<string>,
+  { tables, keyQuery }: Plan,
+  parameters: readonly unknown[],
+  answer?: KeyAnswer,
+): void {
+  const valuesOf = (limit: Limit | undefined): (readonly (string | null)[] | undefined)[] =>
+    (limit ?? []).map(({ value }) =>
+      'from' in value
+        ? answer && keyQuery?.valuesIn(answer, value)
+        : namedValues(value, parameters),
+    );
+  for (const { label, tableTag, bulkTag, limit: best, namedLimit } of tables) {
     if (tags.has(tableTag)) continue;
-    const keys = limit && keysOf(limit, parameters, MOST_TAGS - tags.size);
+    let [limit, values] = [best, valuesOf(best)];
+    // Then the joins to this table are unanswered too, so none relies on its better limit.
+    if (values.includes(undefined)) [limit, values] = [namedLimit, valuesOf(namedLimit)];
+    const keys = limit && keysOf(limit, values, MOST_TAGS - tags.size);
     tags.add(keys ? bulkTag : tableTag);
     for (const key of keys ?? []) tags.add(rowTag(label, key));
   }
 }
 
-function keysOf(limit: Limit, parameters: readonly unknown[], most: number): string[] | undefined {
+/** @param values those of each term */
+function keysOf(
+  limit: Limit,
+  values: readonly (readonly (string | null)[] | undefined)[],
+  most: number,
+): string[] | undefined {
   const keys: string[] = [];
-  for (const { column, value } of limit) {
-    const values = valuesOf(value, parameters);
-    if (!values || !column.kind || keys.length + values.length > most) return undefined;
-    for (const one of values) {
-      // Nothing equals NULL.
-      if (one === null || one === undefined) continue;
-      // How pg spells other things, such as dates and buffers, is not worked out here.
-      const isPlain = typeof one === 'string' || typeof one === 'number' || typeof one === 'bigint';
-      const key = isPlain && keyOf(column.name, column.kind, String(one));
+  for (const [at, { column }] of limit.entries()) {
+    const list = values[at];
+    if (!list || !column.kind || keys.length + list.length > most) return undefined;
+    for (const one of list) {
+      if (one === null) continue;
+      const key = keyOf(column.name, column.kind, one);
       if (!key) return undefined;
       keys.push(key);
     }
   }
   return keys;
-}
-
-function valuesOf(value: Value, parameters: readonly unknown[]): readonly unknown[] | undefined {
-  if ('literal' in value) return [value.literal];
-  if (value.parameter > parameters.length) return undefined;
-  const given = parameters[value.parameter - 1];
-  if (!value.isList) return [given];
-  return Array.isArray(given) ? given : undefined;
 }

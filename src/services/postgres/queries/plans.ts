@@ -1,9 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { Catalogue } from '../database/catalogue';
+import { mayChangeSession } from '../database/effects';
 import { HOW_TO_INSTALL } from '../database/installation';
 import { bulkTag, tableTag } from '../database/tags';
+import { KeyQuery } from './key-query';
 import { Limits, type Limit } from './limits';
-import { StatementReader } from './statement-reader';
+import { StatementReader, type Viewer } from './statement-reader';
 
 /** One use of a table, under one of the labels that its writes are logged with. */
 export interface TableUse {
@@ -12,11 +14,17 @@ export interface TableUse {
   readonly bulkTag: string;
   /** Without one, any row may matter. */
   readonly limit: Limit | undefined;
+  /** The limit needs the answer to the key query. */
+  readonly isJoined: boolean;
+  /** What holds without that answer. */
+  readonly namedLimit: Limit | undefined;
 }
 
 /** What a statement depends on, whatever its parameters are. */
 export interface Plan {
   readonly tables: readonly TableUse[];
+  readonly keyQuery?: KeyQuery | undefined;
+  readonly usesTime?: boolean;
   /** It may read any table. */
   readonly isOpaque: boolean;
   /** Why no page that ran it can be stored. */
@@ -32,63 +40,61 @@ export const BY_SQL = {
   sizeCalculation: (_: unknown, sql: string): number => 1000 + sql.length,
 };
 
-export const mayChangeSearchPath = (sql: string): boolean =>
-  /search_path|\b(set\s+(local\s+|session\s+)?|reset\s+|discard\s+)(schema|role|all|session)\b/i.test(
-    sql,
-  );
-
-/** Parses each distinct statement once. */
+/** Parses each distinct statement once for each search path and role. */
 export class Plans {
   readonly #plans = new LRUCache<string, Plan>(BY_SQL);
-  readonly #searched = new Set<string>();
   #catalogue: Catalogue | undefined;
 
   /** @param sql is not known for a statement that was prepared earlier */
-  of(sql: string | undefined, catalogue: Catalogue, searchPath: readonly string[]): Plan {
+  of(sql: string | undefined, catalogue: Catalogue, viewer: Viewer): Plan {
     if (sql === undefined) return NOT_UNDERSTOOD;
-    if (catalogue !== this.#catalogue || !searchPath.every((name) => this.#searched.has(name))) {
-      this.#catalogue = catalogue;
-      for (const name of searchPath) this.#searched.add(name);
-      this.#plans.clear();
-    }
-    let plan = this.#plans.get(sql);
-    if (!plan) this.#plans.set(sql, (plan = planOf(sql, catalogue, this.#searched)));
+    if (catalogue !== this.#catalogue) this.#plans.clear();
+    this.#catalogue = catalogue;
+    const key = `${JSON.stringify([viewer.role, viewer.searchPath])}${sql}`;
+    let plan = this.#plans.get(key);
+    if (!plan) this.#plans.set(key, (plan = planOf(sql, catalogue, viewer)));
     return plan;
   }
 }
 
-function planOf(sql: string, catalogue: Catalogue, searchPath: ReadonlySet<string>): Plan {
-  // In `set search_path = a; select …`, what the connection said beforehand does not hold.
-  const searched = mayChangeSearchPath(sql)
-    ? new Set(catalogue.relations.map(({ schema }) => schema))
-    : searchPath;
-  const reader = new StatementReader(catalogue, searched);
+function planOf(sql: string, catalogue: Catalogue, viewer: Viewer): Plan {
+  const reader = new StatementReader(catalogue, viewer);
+  const behind = (): StatementReader['unwatched'] =>
+    catalogue.unwatchedBehind(sql, mayChangeSession(sql) ? undefined : viewer.searchPath);
   const advice = (isOpaque: boolean): string | undefined =>
     adviceFor('read', reader.unwatched) ??
-    (isOpaque ? adviceFor('may have read', catalogue.unwatchedBehind(sql, searched)) : undefined);
+    (isOpaque ? adviceFor('may have read', behind()) : undefined);
   try {
     reader.read(sql);
-    const limits = new Limits(reader.filters);
+    const { isOpaque, usesTime } = reader;
+    const limits = new Limits(reader.filters, repeatedParameters(sql));
     const tables = reader.uses.flatMap((use) => {
-      const found = limits.of(use);
-      const limit = found && mayBeRespelled(found, sql) ? undefined : found;
+      const [limit, namedLimit] = [limits.of(use), limits.namedOf(use)];
+      const isJoined = limit?.some(({ value }) => 'from' in value) ?? false;
       return use.table.labels.map((label) => {
-        return { label, tableTag: tableTag(label), bulkTag: bulkTag(label), limit };
+        return {
+          label,
+          tableTag: tableTag(label),
+          bulkTag: bulkTag(label),
+          limit,
+          isJoined,
+          namedLimit,
+        };
       });
     });
-    return { tables, isOpaque: reader.isOpaque, advice: advice(reader.isOpaque) };
+    const keyQuery = KeyQuery.for(tables.map(({ limit }) => limit));
+    return { tables, keyQuery, usesTime, isOpaque, advice: advice(isOpaque) };
   } catch {
     return { ...NOT_UNDERSTOOD, advice: advice(true) };
   }
 }
 
-/** In `id = $1 or slug = $1::text` the parameter is a number, so '007' comes to be '7'. */
-function mayBeRespelled(limit: Limit, sql: string): boolean {
-  const mentions: string[] = sql.match(/\$\d+/g) ?? [];
-  return limit.some(({ column, value }) => {
-    if (column.kind !== 'text' || !('parameter' in value) || !value.isCast) return false;
-    return mentions.indexOf(`$${value.parameter}`) !== mentions.lastIndexOf(`$${value.parameter}`);
-  });
+function repeatedParameters(sql: string): Set<number> {
+  const [seen, repeated] = [new Set<number>(), new Set<number>()];
+  for (const [, digits] of sql.matchAll(/\$(\d+)/g)) {
+    (seen.has(Number(digits)) ? repeated : seen).add(Number(digits));
+  }
+  return repeated;
 }
 
 function adviceFor(verb: string, [first]: StatementReader['unwatched']): string | undefined {

@@ -8,11 +8,12 @@ import {
   type SelectStmt,
   type WithClause,
 } from 'libpg-query';
-import type { Catalogue } from '../database/catalogue';
+import type { Catalogue, SearchPath } from '../database/catalogue';
+import { usesTime } from '../database/effects';
 import type { Relation, Unwatched } from '../database/relations';
-import { conditionOf } from './conditions';
+import { conditionOf, type Subquery } from './conditions';
+import type { Filter } from './filters';
 import { joinItems } from './joins';
-import type { Filter } from './limits';
 import {
   findField,
   type Item,
@@ -24,6 +25,12 @@ import {
   type Use,
 } from './names';
 import { outputOf } from './select-list';
+
+/** What decides which tables a session's names mean, and which rows it sees. Either may be unknown. */
+export interface Viewer {
+  readonly searchPath?: SearchPath;
+  readonly role?: string | undefined;
+}
 
 /** What the names in a part of a statement can mean. */
 interface Context {
@@ -47,18 +54,23 @@ export class StatementReader {
   readonly unwatched: (Unwatched | string)[] = [];
   /** It may read tables that it does not name. */
   isOpaque = false;
+  usesTime = false;
 
   readonly #catalogue: Catalogue;
-  readonly #searched: ReadonlySet<string>;
+  readonly #searchPath: SearchPath;
+  #role: string | undefined;
+  readonly #subqueries = new Map<SelectStmt, Subquery>();
   #selects = 0;
 
-  constructor(catalogue: Catalogue, searched: ReadonlySet<string>) {
+  constructor(catalogue: Catalogue, { searchPath, role }: Viewer) {
     this.#catalogue = catalogue;
-    this.#searched = searched;
+    this.#searchPath = searchPath;
+    this.#role = role;
   }
 
   /** Throws if it does not parse, or is too intricate. */
   read(sql: string): Rows {
+    this.usesTime ||= usesTime(sql);
     const statements = parseSync(sql).stmts ?? [];
     return statements.map(({ stmt }) => this.#statement(stmt, TOP)).at(-1) ?? UNKNOWN_ROWS;
   }
@@ -95,9 +107,12 @@ export class StatementReader {
     for (const entry of fromClause) items.push(this.#from(entry, [...items], context));
     const level = { items, outer: context.level };
     const uses = items.flatMap((item) => item.uses);
-    this.filters.push({ condition: conditionOf(select.whereClause, level), uses });
     this.#scan(rest, { ...context, level });
-    return outputOf(select, level);
+    const condition = conditionOf(select.whereClause, level, this.#subqueries);
+    this.filters.push({ condition, uses });
+    const rows = outputOf(select, level);
+    this.#subqueries.set(select, { condition, rows });
+    return rows;
   }
 
   #with(clause: WithClause | undefined, around: Context): Context {
@@ -142,23 +157,23 @@ export class StatementReader {
     const right = this.#from(join.rarg, [...before, left], context);
     const level = { items: [left, right], outer: context.level };
     const { item, equalities, filtered } = joinItems(join, left, right);
-    const condition = { all: [...equalities, conditionOf(join.quals, level)] };
-    this.filters.push({ condition, uses: filtered });
     this.#scan(join.quals, { ...context, level });
+    const condition = { all: [...equalities, conditionOf(join.quals, level, this.#subqueries)] };
+    this.filters.push({ condition, ...filtered });
     return join.alias ? itemOf(item, join.alias) : item;
   }
 
   #named({ schemaname, relname = '' }: RangeVar, context: Context): Rows {
     const cte = schemaname === undefined && context.ctes.get(relname);
     if (cte) return cte();
-    const found = this.#catalogue.find(schemaname, relname, this.#searched);
+    const found = this.#catalogue.find(schemaname, relname, this.#searchPath);
     if (found.length === 0 && !this.#catalogue.isSystem(schemaname, relname)) {
       this.unwatched.push(schemaname ? `${schemaname}.${relname}` : relname);
     }
-    // With a schema for each tenant, the namesakes are alike and their tags the same.
-    const shapes = new Map(found.map((one) => [JSON.stringify({ ...one, schema: '' }), one]));
-    const [only, ...others] = [...shapes.values()].map((relation) => this.#open(relation));
-    return only && others.length === 0 ? only : UNKNOWN_ROWS;
+    const [only, rival] = found;
+    if (only && !rival) return this.#open(only);
+    this.isOpaque ||= rival !== undefined;
+    return UNKNOWN_ROWS;
   }
 
   #open(relation: Relation): Rows {
@@ -169,7 +184,7 @@ export class StatementReader {
     };
     if (relation.is === 'unwatched') this.unwatched.push(relation);
     if (relation.is === 'view') {
-      const { fields, isOpen, uses } = this.read(relation.definition);
+      const { fields, isOpen, uses } = this.#readView(relation.definition);
       if (isOpen) return plain;
       const named = plain.fields.map(({ name }, at) => ({ name, origin: fields[at]?.origin }));
       return { fields: named, isOpen, uses };
@@ -177,12 +192,21 @@ export class StatementReader {
     if (relation.is !== 'watched') return plain;
     const use = { table: relation };
     this.uses.push(use);
-    this.isOpaque ||= relation.hasPolicies;
+    this.isOpaque ||= relation.exemptRoles?.includes(this.#role ?? '') === false;
     const fields = relation.columns.map((column) => ({
       name: column.name,
       origin: { use, column },
     }));
     return { fields, isOpen: false, uses: [use] };
+  }
+
+  /** Row security applies to a view's owner, who is not the session's role. */
+  #readView(definition: string): Rows {
+    const role = this.#role;
+    this.#role = undefined;
+    const rows = this.read(definition);
+    this.#role = role;
+    return rows;
   }
 
   /** Looks through any part of the tree for subqueries, tables and calls. */
@@ -192,28 +216,31 @@ export class StatementReader {
     if ('SelectStmt' in node) return void this.#select(node.SelectStmt, context);
     if ('relname' in tree) {
       // The target of a write is a table even if a CTE has its name.
-      if (this.#catalogue.find(undefined, String(tree.relname), this.#searched).length > 0) {
+      if (this.#catalogue.find(undefined, String(tree.relname), this.#searchPath).length > 0) {
         this.#named(tree as RangeVar, TOP);
       }
       return void this.#named(tree as RangeVar, context);
     }
-    this.isOpaque ||= this.#mayCallReader(node, context);
+    if (this.#mayCallReader(node, context)) this.isOpaque = true;
     for (const child of Object.values(tree)) this.#scan(child, context);
   }
 
   #mayCallReader(node: Node, { level }: Context): boolean {
-    const { plainFunctions, readingFunctions, readingOperators } = this.#catalogue;
+    const { functions } = this.#catalogue;
     const last = (names: Node[] | undefined): string => partsOf(names).at(-1) ?? '';
-    if ('FuncCall' in node) return !plainFunctions.has(last(node.FuncCall.funcname));
-    if ('A_Expr' in node) return readingOperators.has(last(node.A_Expr.name));
-    if ('SubLink' in node) return readingOperators.has(last(node.SubLink.operName));
-    // `t.f` and `(t).f` call f(t) if t has no such column.
-    if ('A_Indirection' in node) {
-      return partsOf(node.A_Indirection.indirection).some((f) => readingFunctions.has(f ?? ''));
+    if ('FuncCall' in node) {
+      const name = last(node.FuncCall.funcname);
+      this.usesTime ||= functions.has(name, 'usesTime');
+      return functions.mayRead(name);
     }
+    if ('A_Expr' in node) return functions.operatorMayRead(last(node.A_Expr.name));
+    if ('SubLink' in node) return functions.operatorMayRead(last(node.SubLink.operName));
+    // `t.f` and `(t).f` call f(t) if t has no such column.
+    const reads = (name = ''): boolean => functions.has(name, 'reads');
+    if ('A_Indirection' in node) return partsOf(node.A_Indirection.indirection).some(reads);
     const reference: ColumnRef = 'ColumnRef' in node ? node.ColumnRef : {};
     const isDotted = (reference.fields?.length ?? 0) > 1;
-    return isDotted && readingFunctions.has(last(reference.fields)) && !findField(reference, level);
+    return isDotted && reads(last(reference.fields)) && !findField(reference, level);
   }
 }
 
