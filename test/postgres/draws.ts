@@ -17,10 +17,17 @@ export const SCHEMA = `
       ['ref', 't', 'u', 'ci', 'f'].map((key) => `create index on ${table} (${key});`),
     )
     .join('\n')}
+  drop index b_ref_idx;
+  ${['a', 'b', 'c'].map((table) => `alter table ${table} add seen int default 0;`).join('\n')}
+  create schema tenant;
+  create table tenant.a (like a including all);
   create view swapped as select ref as id, id as ref, n, t, u, ci, f from a;
   create view joined as select a.id, b.ref, b.n, a.t, b.u, a.ci, b.f from a left join b on b.ref = a.id;
   create view first_two as select * from b order by id limit 2;
   create function count_b(int) returns bigint language sql immutable as 'select count(*) from b where ref = $1';`;
+
+/** The column `seen` is left out of what is compared. */
+export const OPTIONS = { ignoreColumns: ['a.seen', 'b.seen', 'c.seen'], keyColumns: ['a.n'] };
 
 const TABLES = ['a', 'b', 'c', 'a', 'b', 'c_low', 'c_high'];
 const VIEWS = ['swapped', 'joined', 'first_two'];
@@ -39,15 +46,16 @@ export class Draws {
     this.#state = Math.imul(seed, 0x9e3779b1);
   }
 
-  query(): { text: string; values: unknown[] } {
+  query(): { text: string; values: unknown[]; searchPath: string } {
     this.#values = [];
     this.#aliases = 0;
-    return { text: this.#query(2), values: this.#values };
+    const text = this.#below(3) ? this.#query(2) : this.#related();
+    return { text, values: this.#values, searchPath: this.#below(4) ? 'public' : 'tenant, public' };
   }
 
   /** Some break a constraint, and so change nothing. */
   write(): string {
-    const table = this.#pick(TABLES);
+    const table = this.#pick([...TABLES, 'tenant.a']);
     const where = () => `${this.#pick(['id', 'id', 'id', 'ref'])} = ${this.#id()}`;
     const insert = () => `insert into ${table} (${COLUMNS}) values (${this.#row()})`;
     const set = (at = this.#below(COLUMNS.length)) =>
@@ -58,6 +66,11 @@ export class Draws {
       () => set(1),
       () => `delete from ${table} where ${where()}`,
       () => this.fill(table),
+      () => `update ${table} set seen = seen + 1 where ${this.#pick([where(), 'true'])}`,
+      () => set().replace(' set ', ' set seen = seen + 1, '),
+      () => `merge into ${table} m using (values (${this.#id()}), (${this.#id()})) s (id) on m.id = s.id
+        when not matched then insert (id, ref) values (s.id, ${this.#id()})
+        when matched then update set ${this.#pick(['id', 'ref'])} = ${this.#id()}`,
       () => `insert into ${this.#pick(['a', 'b'])} values (${this.#row()})
         on conflict (id) do update set ref = excluded.ref, t = excluded.t, n = excluded.n`,
       () =>
@@ -114,6 +127,32 @@ export class Draws {
       // The inner `id` is the subquery's own, whatever the outer one is.
       () => `select (select count(*) from b, (${rows()}) s (n2, r2) where b.ref = r2 and id = n2)
         from a where id = ${this.#number()}`,
+    );
+  }
+
+  /** As ORMs load relations, and filter by them: one table is named by a key, and the rest join it. */
+  #related(): string {
+    const table = () => this.#pick(TABLES);
+    const of = (name: string) => `${name}.${this.#pick(NUMBERS)}`;
+    const link = (a: string, b: string) =>
+      this.#below(6) ? `${of(a)} = ${of(b)}` : `${a}.t = ${b}.t`;
+    const named = (name: string) =>
+      this.#below(4) ? `${of(name)} = ${this.#number()}` : this.#condition([name], 1);
+    const join = () => `${this.#pick(['left', 'left', this.#joinKind()])} join ${table()}`;
+    const not = () => this.#pick(['', '', 'not']);
+    const chain = () => `select * from ${table()} p ${join()} q on ${link('p', 'q')}
+      ${join()} r on ${link(this.#pick(['p', 'q']), 'r')} where ${named(this.#pick(['p', 'q', 'r']))}`;
+    return this.#oneOf(
+      ...Array(4).fill(chain),
+      () => `${chain()} or ${named('p')}`,
+      () => `select * from ${table()} p ${this.#joinKind()} join (${table()} q ${join()} r on ${link('q', 'r')})
+        on ${link('p', this.#pick(['q', 'r']))} where ${named(this.#pick(['p', 'r']))}`,
+      () => `select p.id, s.* from ${table()} p left join lateral (select count(*), max(r.n) from ${table()} q
+        ${join()} r on ${link('q', 'r')} where ${link('q', 'p')}) s on true where ${named('p')}`,
+      () => `select * from ${table()} p where ${not()} exists (select ${this.#pick(['1', 'q.id', 'count(*)'])}
+        from ${table()} q ${join()} r on ${link('q', 'r')} where ${named(this.#pick(['q', 'r']))} and ${link('p', 'q')})`,
+      () =>
+        `select * from ${table()} p where ${of('p')} ${not()} in (select ${of('q')} from ${table()} q where ${named('q')})`,
     );
   }
 

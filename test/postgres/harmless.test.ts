@@ -30,16 +30,17 @@ async function dump(url: string, ...flags: string[]) {
     run('pg_restore', '--exit-on-error', '-d', into, ...more, file);
 }
 
+async function startWith(setting: string) {
+  const server = await startPostgres();
+  await outsider(server.url)(`alter system set ${setting}`);
+  await server.stop();
+  await server.startAgain();
+  return server;
+}
+
 describeWith([...SERVER, 'pg_dump', 'pg_restore'], 'what worked before the install', () => {
   let server: Awaited<ReturnType<typeof startPostgres>>;
-  beforeAll(async () => {
-    server = await startPostgres();
-    const psql = outsider(server.url);
-    await psql('alter system set wal_level = logical');
-    await psql('alter system set max_prepared_transactions = 2');
-    await server.stop();
-    await server.startAgain();
-  });
+  beforeAll(async () => void (server = await startWith('wal_level = logical')));
 
   async function installed(schema = NEWS, roles: string[] = []) {
     const database = await newDatabase(server, schema);
@@ -71,12 +72,13 @@ describeWith([...SERVER, 'pg_dump', 'pg_restore'], 'what worked before the insta
   });
 
   test('a prepared transaction purges, though a crash has taken its row of the log', async () => {
-    const site = await open();
-    const page = site.page(BY_ID, [1]);
-    await page.store();
+    const own = await startWith('max_prepared_transactions = 1');
+    const database = await newDatabase(own);
+    const site = { ...database, ...(await followingSite(database.url)) };
+    const page = await site.page(BY_ID, [1]).store();
     await site.psql(`begin; ${retitle('Mist')}; prepare transaction 'late'`);
-    await server.stop('SIGQUIT');
-    await server.startAgain();
+    await own.stop('SIGQUIT');
+    await own.startAgain();
     await eventually(async () => (await site.pages.list()).pages.length === 0);
     await site.caughtUp();
     await page.store();
@@ -98,8 +100,9 @@ describeWith([...SERVER, 'pg_dump', 'pg_restore'], 'what worked before the insta
     await someoneWaits(psql);
     await app("update authors set name = 'Cy' where id = 1; commit");
     await installing;
-    await psql(retitle('Haze'));
-    expect((await psql(LOGGED)).rowCount).toBe(1);
+    const { rowCount } = await psql(LOGGED);
+    await psql(`${retitle('Haze')}; update authors set name = 'Di' where id = 1`);
+    expect((await psql(LOGGED)).rowCount).toBe(rowCount + 2);
   });
 
   test('a table that is locked, or that cannot be watched, is named and fails no other', async () => {
@@ -223,7 +226,7 @@ describeWith([...SERVER, 'pg_dump', 'pg_restore'], 'what worked before the insta
     await site.psql(`create extension postgres_fdw;
       create server far foreign data wrapper postgres_fdw
         options (host '127.0.0.1', port '${server.port}', dbname '${new URL(far.url).pathname.slice(1)}');
-      create user mapping for sample server far;
+      create user mapping for sample server far options (user 'sample');
       create foreign table events_2 partition of events for values in (2) server far options (table_name 'events')`);
     await site.psql(
       'insert into events values (1), (2); update events set id = id; delete from events where id = 1',
@@ -277,7 +280,7 @@ describeWith([...SERVER, 'pg_dump', 'pg_restore'], 'what worked before the insta
     const site =
       await open(`create table odd (id int primary key, r json, "o'%s" point, n numeric, big text);
       alter table odd alter big set storage external;
-      insert into odd values (1, '"\\u0000"', '(1,1)', 1.0), (2, null, null, 1, repeat('x', 2000000))`);
+      insert into odd values (1, '"\\u0000"', '(1,1)', 1.0, ''), (2, null, null, 1, repeat('x', 2000000))`);
     const page = await site.page('select n from odd where id = 1').store();
     await site.pool.query('update odd set n = n where id = 1; update odd set n = 2 where id = 2');
     expect(await page.cache()).toBe('hit');

@@ -1,10 +1,11 @@
+import { KeyQuery } from '../../src/services/postgres/queries/key-query';
 import * as joins from '../../src/services/postgres/queries/joins';
 import { Limits } from '../../src/services/postgres/queries/limits';
 import * as selectList from '../../src/services/postgres/queries/select-list';
 import { startPostgres } from '../helpers/postgres';
 import { describeWith } from '../helpers/programs';
-import { Draws, SCHEMA } from './draws';
-import { followingSite, newDatabase, SERVER } from './support';
+import { Draws, OPTIONS, SCHEMA } from './draws';
+import { followingSite, newDatabase, poolOf, SERVER } from './support';
 
 const SEED = Number(process.env.ORACLE_SEED ?? 1);
 const WRITES = Number(process.env.ORACLE_WRITES ?? 80);
@@ -15,16 +16,19 @@ const TURNOVER = 4;
 /** Keeps pages of random queries, makes random writes, and asks the database what each page should be. */
 async function trial(server: { url: string }, writes: number) {
   const { url, psql } = await newDatabase(server, SCHEMA);
-  const site = await followingSite(url);
+  const site = await followingSite(url, { follow: OPTIONS });
+  const pool = poolOf(url, 1);
   const draws = new Draws(SEED);
-  for (const table of ['a', 'b', 'c']) await psql(draws.fill(table));
+  for (const table of ['a', 'b', 'c', 'tenant.a']) await psql(draws.fill(table));
   const barrier = () => site.pool.query('delete from a where false');
   await barrier();
 
   const counts = { queries: 0, writes: 0, changed: 0, unchanged: 0, purgedForNothing: 0 };
-  const answer = async (run: typeof psql, { text, values }) => {
-    const { rows } = await run({ text, values, rowMode: 'array' } as any);
-    return rows.map((row) => JSON.stringify(row)).sort();
+  const answer = async (run: typeof psql, { text, values, searchPath }) => {
+    await run("select set_config('search_path', $1, false)", [searchPath]);
+    const { rows, fields } = await run({ text, values, rowMode: 'array' } as any);
+    const shown = (row: unknown[]) => row.filter((_, at) => fields[at].name !== 'seen');
+    return rows.map((row) => JSON.stringify(shown(row))).sort();
   };
   let empty = 0;
   async function newPage() {
@@ -35,7 +39,7 @@ async function trial(server: { url: string }, writes: number) {
       // Few writes change an empty result, so most of those are passed over.
       if (!rows || (rows.length === 0 && ++empty % 4 > 0)) continue;
       counts.queries++;
-      const page = site.page(() => answer((config) => site.pool.query(config), query));
+      const page = site.page(() => answer((config, values) => pool.query(config, values), query));
       return { query, page, shown: undefined as string };
     }
   }
@@ -50,6 +54,7 @@ async function trial(server: { url: string }, writes: number) {
     }
 
     const write = draws.write();
+    await psql('reset search_path');
     const done = await psql(write).catch(() => undefined);
     if (!done || done.rowCount === 0) continue;
     counts.writes++;
@@ -89,7 +94,12 @@ describeWith(SERVER, 'with the database as the oracle', () => {
   );
 
   const [{ of }, { joinItems }, { outputOf }] = [Limits.prototype, joins, selectList];
+  const { valuesIn } = KeyQuery.prototype;
   const narrowings = {
+    'a join is taken to match only one of its keys': () =>
+      jest.spyOn(KeyQuery.prototype, 'valuesIn').mockImplementation(function (...args) {
+        return valuesIn.apply(this, args)?.slice(1);
+      }),
     'only the first of several values counts': () =>
       jest.spyOn(Limits.prototype, 'of').mockImplementation(function (use) {
         return of.call(this, use)?.slice(0, 1);

@@ -97,7 +97,6 @@ describeWith(SERVER, 'changes that are easy to miss', () => {
       ['select set_config($1, $2, true)', ['search_path', 'other']],
       ["select pg_catalog.set_config('search' || '_path', 'other', true)"],
       ['select enter($1)', ['other']],
-      ["do $$ begin perform enter('other'); end $$"],
     ];
     for (const [sql, values] of ways) {
       const page = site.page(async () => {

@@ -43,7 +43,7 @@ export class Activity implements Observer {
     if (isAboutStored(finding)) this.reasons.note('stored', ctx, route, finding);
   }
 
-  removed({ url }: PageInfo, purge: PurgeEvent | undefined): void {
-    this.purges.removed(url, purge, this.now);
+  removed(page: PageInfo, purge: PurgeEvent | undefined): void {
+    this.purges.removed(page, purge, this.now);
   }
 }

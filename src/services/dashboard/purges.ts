@@ -1,5 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { PurgeEvent } from '../reports';
+import type { PageInfo } from '../stores/page';
+import { TablePurges } from './table-purges';
 
 /** As much of a purge as is shown. One batch can name any number of tags. */
 export interface PurgeSummary extends Pick<PurgeEvent, 'all' | 'soft' | 'count' | 'pages'> {
@@ -24,6 +26,8 @@ export class Purges {
   /** Newest first. */
   latest: readonly PurgeSummary[] = [];
 
+  readonly tables = new TablePurges();
+
   readonly #removals = new LRUCache<string, Removal>({
     max: REMOVALS,
     maxSize: 400 * REMOVALS,
@@ -38,8 +42,9 @@ export class Purges {
     this.latest = [purge, ...this.latest].slice(0, LATEST);
   }
 
-  removed(url: string, event: PurgeEvent | undefined, at: number): void {
-    this.#removals.set(url, { at, purge: event && this.#summaryOf(event, at) });
+  removed(page: PageInfo, event: PurgeEvent | undefined, at: number): void {
+    if (event) this.tables.removed(page, event);
+    this.#removals.set(page.url, { at, purge: event && this.#summaryOf(event, at) });
   }
 
   /** The newest among the URLs that match. */

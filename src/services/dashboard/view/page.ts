@@ -7,7 +7,7 @@ import { Html, markup, type Content } from './html';
 import { lookup } from './lookup-panel';
 import { storedPages } from './pages-panel';
 import { form, home, type Site } from './parts';
-import { controls, purges } from './purge-panels';
+import { controls, purges, purgingTables } from './purge-panels';
 import { SCRIPT } from './script';
 import { STYLE } from './style';
 import { chart, figures, routes } from './traffic-panels';
@@ -43,6 +43,7 @@ export function reportPage(site: Site, report: Report, warmer: Warmer | undefine
       reasons(site, report),
       purges(site, report),
       controls(site, report, warmer),
+      purgingTables(site, report),
       storedPages(site, report),
       routes(report),
     ]}</div>

@@ -5,6 +5,8 @@ export interface Source {
 }
 
 const WORD = /[\p{L}\p{N}_][\p{L}\p{N}_$]*/gu;
+/** Of a name with `$` in it. */
+const MOST_PARTS = 8;
 const QUOTED = /"((?:[^"\n]|"")+)"/g;
 
 /** Finds what SQL that is not understood may reach, by the words in it and in the code they name. */
@@ -33,7 +35,18 @@ export class Mentions {
 }
 
 export function wordsOf(sql: string): string[] {
-  const plain = sql.match(WORD)?.flatMap((word) => [word, word.toLowerCase()]) ?? [];
+  const plain = sql.match(WORD)?.flatMap(spellingsOf) ?? [];
   const quoted = [...sql.matchAll(QUOTED)].map(([, name = '']) => name.replaceAll('""', '"'));
   return [...new Set([...plain, ...quoted])];
+}
+
+/** A `$` may be part of a name, or of the quotes around a function's body. */
+function spellingsOf(word: string): string[] {
+  const parts = word.split('$');
+  const runs = parts.flatMap((_, from) =>
+    parts
+      .slice(from, from + MOST_PARTS)
+      .map((_, more) => parts.slice(from, from + more + 1).join('$')),
+  );
+  return runs.flatMap((run) => [run, run.toLowerCase()]);
 }

@@ -16,6 +16,15 @@ export const bulkTag = (label: string): string => `pg/${label}/*`;
 /** @param key from `keyOf`, or from the log */
 export const rowTag = (label: string, key: string): string => `pg/${label}/${key}`;
 
+/** The table that one of the three kinds of tag above is about. */
+export function parseTag(
+  tag: string,
+): { label: string; of: 'table' | 'bulk' | 'rows' } | undefined {
+  const [, label, key] = /^pg\/(.+?)(?:\/(\*|[^/]*=[\da-f]{16}))?$/s.exec(tag) ?? [];
+  if (label === undefined || tag === ANY_TABLE) return undefined;
+  return { label, of: key === undefined ? 'table' : key === '*' ? 'bulk' : 'rows' };
+}
+
 /** The types whose values are equal exactly when their plain spellings are. */
 export type Kind = 'integer' | 'text' | 'uuid';
 

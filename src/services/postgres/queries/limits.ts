@@ -26,6 +26,9 @@ export type Limit = readonly Term[];
 /** The values of more rows than this are not asked for. */
 export const MOST_JOINED_ROWS = 500;
 
+/** Nor are those of a limit with this estimate, which may be rough. */
+const MOST_LIKELY_ROWS = 4 * MOST_JOINED_ROWS;
+
 const isKey = (column: Column): boolean => column.isKey;
 
 export class Limits {
@@ -99,7 +102,7 @@ export class Limits {
       const from = condition.equals;
       const named = this.#named.get(from.use)?.get(from.column);
       const within = mayAsk ? this.#chosen.get(from.use) : undefined;
-      const canAsk = within && rowsIn(within) <= MOST_JOINED_ROWS && !within.some(this.#isLoose);
+      const canAsk = within && rowsIn(within) <= MOST_LIKELY_ROWS && !within.some(this.#isLoose);
       return narrowest([
         named?.map(({ value }) => ({ column, value })),
         canAsk ? [{ column, value: { from, within } }] : undefined,
