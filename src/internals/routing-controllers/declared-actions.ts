@@ -2,7 +2,7 @@ import {
   ActionMetadata,
   getMetadataArgsStorage,
   type MetadataArgsStorage,
-} from 'routing-controllers';
+} from '../peers/routing-controllers';
 
 type DeclaredController = MetadataArgsStorage['controllers'][number];
 
@@ -21,9 +21,6 @@ export interface DeclaredAction {
   readonly before: readonly object[];
   readonly after: readonly object[];
 }
-
-export const isUpload = ({ type }: { type: string }): boolean =>
-  type === 'file' || type === 'files';
 
 /** An action as a driver was given it. */
 export function declaredAction(metadata: ActionMetadata): DeclaredAction {

@@ -4,7 +4,8 @@ import {
   KoaDriver,
   type KoaMiddlewareInterface,
   type UseMetadata,
-} from 'routing-controllers';
+} from '../peers/routing-controllers';
+import { passingUploadErrors } from './passing-upload-errors';
 
 type MiddlewareClass = new () => KoaMiddlewareInterface;
 
@@ -48,9 +49,12 @@ export function supplyReadyMadeClasses(isReadyMade: (middleware: object) => bool
   };
   const { prepareMiddlewares } = drivers;
   drivers.prepareMiddlewares = function (uses) {
+    const driver = uses.some((use) => isReadyMade(use.middleware))
+      ? passingUploadErrors(this)
+      : this;
     return prepareMiddlewares.call(
-      this,
-      uses.map((use) => (isReadyMade(use.middleware) ? withFallback(this, use) : use)),
+      driver,
+      uses.map((use) => (isReadyMade(use.middleware) ? withFallback(driver, use) : use)),
     );
   };
 }

@@ -1,4 +1,4 @@
-import { type Action, type ActionMetadata } from 'routing-controllers';
+import { type Action, type ActionMetadata } from '../../internals/peers/routing-controllers';
 import type { ActionArguments } from '../binding/action-arguments';
 import { andThen, type MaybePromise } from '../../common/maybe-async';
 import { executeResult, isModel, type Output, sendFormatted } from '../running/execute-result';
@@ -8,6 +8,7 @@ import { ActionResult, toResult } from '../results/results';
 import { Binder } from './binder';
 import { controllerSource } from './controller-source';
 import type { Executor } from '../../internals/routing-controllers/executor';
+import { showRealHeaders } from '../../internals/routing-controllers/real-headers';
 import type { Driver } from './driver';
 import { actionOf } from './request-action';
 
@@ -51,11 +52,10 @@ export class ControllerEndpoint implements Endpoint, Output {
     return this.#binder.bindChecked(call, actionOf(call.ctx), index);
   }
 
-  invoke(
-    { ctx }: Invocation,
-    controller: object,
-    args: ActionArguments,
-  ): MaybePromise<ActionResult> {
+  invoke(call: Invocation, controller: object, args: ActionArguments): MaybePromise<ActionResult> {
+    const { ctx } = call;
+    call.actionRan = true;
+    showRealHeaders(ctx);
     const metadata = this.#metadata;
     const action = actionOf(ctx);
     const values = [...((metadata.appendParams?.(action) ?? []) as unknown[]), ...args];
