@@ -56,7 +56,7 @@ async function state() {
 }
 
 async function main() {
-  if (follow) await followPostgres({ pg, connection: url, install: true, ignoreTables: ['plain'] });
+  if (follow) await followPostgres({ pg, connection: url, install: true });
   const app = new Koa().use(async (ctx, next) => {
     if (ctx.method === 'PUT') ctx.body = await edit(ctx.query);
     else if (ctx.method === 'POST') ctx.body = await read(ctx);

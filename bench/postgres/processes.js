@@ -51,13 +51,13 @@ async function withPostgres(work) {
   }
 }
 
-/** @param settings those of app.js, and `source` to run src/ instead of dist/, and `core` */
-async function startApp({ source, core, ...settings }) {
+/** @param settings those of the `script`, and `source` to run src/ instead of dist/, and `core` */
+async function startApp({ script = 'app.js', source, core, ...settings }) {
   const register = source ? ['-r', path.join(ROOT, 'test/helpers/register-source.js')] : [];
-  const all = JSON.stringify({ ...settings, library: path.join(ROOT, source ? 'src' : 'dist') });
+  const all = JSON.stringify({ library: path.join(ROOT, source ? 'src' : 'dist'), ...settings });
   const [command, ...args] = [
     ...(core === undefined ? [] : ['taskset', '-c', String(core)]),
-    ...[process.execPath, '--expose-gc', ...register, path.join(__dirname, 'app.js'), all],
+    ...[process.execPath, '--expose-gc', ...register, path.join(__dirname, script), all],
   ];
   const stdio = ['ignore', 'inherit', 'inherit', 'ipc'];
   const { child, exited, stop } = launch(command, args, { stdio }, 'SIGKILL');
@@ -93,4 +93,4 @@ const itemsSql = (table, count) => `
     from generate_series(0, ${count - 1}) n;
   analyze ${table};`;
 
-module.exports = { GROUP_SIZE, itemsSql, startApp, withPostgres };
+module.exports = { GROUP_SIZE, itemsSql, launch, startApp, withPostgres };

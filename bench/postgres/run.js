@@ -4,36 +4,27 @@ const { setTimeout: pause } = require('node:timers/promises');
 const { program } = require('commander');
 const { machine, median, mib, spread, table, whole } = require('../figures');
 const { wrk } = require('../harness');
+const { msEach, takeTurns, thawed } = require('./measuring');
 const { itemsSql, startApp, withPostgres } = require('./processes');
 
-const { quick, source } = program
+const {
+  quick,
+  source,
+  rounds: givenRounds,
+} = program
   .name('npm run bench:postgres --')
   .option('--quick', 'a short run, only to see that it works')
+  .option('--rounds <count>', 'rounds of each timing', Number, 7)
   .option('--source', 'run the app from src/ instead of dist/')
   .parse()
   .opts();
 
 const ROWS = 100_000;
+/** An update that changes nothing would purge nothing. */
+let version = 0;
 const SIZE = quick
-  ? { rounds: 1, turns: 1, renders: 25, writes: 50, steadySeconds: 2 }
-  : { rounds: 7, turns: 4, renders: 100, writes: 250, steadySeconds: 15 };
-
-async function msEach(count, work) {
-  const beganAt = performance.now();
-  for (let n = 0; n < count; n++) await work(n);
-  return (performance.now() - beganAt) / count;
-}
-
-/** Gives each side's mean over `count` turns, in an order that rotates and reverses. */
-async function takeTurns(sides, count, measure) {
-  const means = sides.map(() => 0);
-  for (let turn = 0; turn < count; turn++) {
-    const order = sides.map((_, at) => (at + (turn >> 1)) % sides.length);
-    for (const side of turn % 2 ? order.reverse() : order)
-      means[side] += (await measure(sides[side])) / count;
-  }
-  return means;
-}
+  ? { rounds: 1, turns: 1, renders: 25, writes: 10, steadySeconds: 2 }
+  : { rounds: givenRounds, turns: 4, renders: 100, writes: 50, steadySeconds: 15 };
 
 /** @param rounds for each, the figure without following, with it, and perhaps that of a control */
 function line(label, rounds) {
@@ -42,9 +33,6 @@ function line(label, rounds) {
   const ratios = (side) => (rounds[0][side] ? spread(rounds.map((one) => one[side] / one[0])) : '');
   return [label, show(without), show(following), ratios(1), ratios(2)];
 }
-
-/** An app is frozen between its turns, so that its reading of the log slows no other. */
-const thawed = (work) => (app) => (app.thaw(), work(app).finally(app.freeze));
 
 async function readRound(sql, apps) {
   const measure = async (warmUps, turns, work) => {
@@ -58,7 +46,10 @@ async function readRound(sql, apps) {
   let isBusy = true;
   const writing = (async () => {
     for (let id = ROWS - 1; isBusy; id--)
-      await Promise.all([sql('update items set version = 1 where id = $1', [id]), pause(50)]);
+      await Promise.all([
+        sql('update items set version = $2 where id = $1', [id, ++version]),
+        pause(50),
+      ]);
   })();
   const busyHits = await measure(1, 2, rate).finally(() => ((isBusy = false), writing));
   const queries = await takeTurns(
@@ -97,24 +88,12 @@ async function reads(sql, start) {
   ];
 }
 
-async function writes(sql, apps) {
-  const compare = async (label, pair, turns, work) => {
-    const rounds = [];
-    while (rounds.length <= SIZE.rounds) rounds.push(await takeTurns(pair, turns, work));
-    return line(label, rounds.slice(1));
-  };
-  const tables = ['plain', 'items'];
-  const bump = (name) => `update ${name} set version = version + 1`;
-  const bulk = async (name) => (await sql(`vacuum ${name}`), msEach(1, () => sql(bump(name))));
-  return [
-    await compare('A one-row update by another program, ms', tables, SIZE.turns, (name) =>
-      msEach(SIZE.writes, (n) => sql(`${bump(name)} where id = $1`, [ROWS - 1 - n])),
-    ),
-    await compare("The app's own, with its purge, ms", apps, SIZE.turns, (app) =>
-      msEach(SIZE.writes / 5, (n) => app.request(`/?id=${ROWS - 1 - n}&version=1`, 'PUT')),
-    ),
-    await compare(`An update of ${whole(ROWS)} rows, ms`, tables, Math.min(2, SIZE.turns), bulk),
-  ];
+async function ownWrites(apps) {
+  const write = (app) =>
+    msEach(SIZE.writes, (n) => app.request(`/?id=${ROWS - 1 - n}&version=${++version}`, 'PUT'));
+  const rounds = [];
+  while (rounds.length <= SIZE.rounds) rounds.push(await takeTurns(apps, SIZE.turns, write));
+  return line('A one-row update by the app, with its purge, ms', rounds.slice(1));
 }
 
 /** The log is trimmed every three seconds instead of every two minutes, so that it levels off soon. */
@@ -159,7 +138,7 @@ async function steadyWrites(sql, app) {
 }
 
 void withPostgres(async (url, sql, folder) => {
-  await sql(itemsSql('items', ROWS) + itemsSql('plain', ROWS));
+  await sql(itemsSql('items', ROWS));
   let started = 0;
   // An app may be frozen in the middle of a purge.
   const settings = { url, source, core: 0, storeTimeout: '1m' };
@@ -170,6 +149,6 @@ void withPostgres(async (url, sql, folder) => {
   const lines = await reads(sql, start);
   const apps = [await start(false), await start(true)];
   const head = ['', 'Without', 'Following', 'Ratio (range)', 'Control'];
-  console.log(table(head, [...lines, ...(await writes(sql, apps))]));
+  console.log(table(head, [...lines, await ownWrites(apps)]));
   console.log(await steadyWrites(sql, apps[1]));
 });

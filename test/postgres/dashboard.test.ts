@@ -1,4 +1,6 @@
-import { pageDashboard } from '../../src/dashboard';
+import { Container } from 'typedi';
+import { PageCache } from '../../src';
+import { dashboard } from '../../src/dashboard';
 import { startPostgres } from '../helpers/postgres';
 import { describeWith } from '../helpers/programs';
 import { followingSite, NEWS, newDatabase, SERVER } from './support';
@@ -11,7 +13,10 @@ describeWith(SERVER, 'the dashboard under followPostgres', () => {
       create function total() returns bigint language sql as 'select count(*) from posts'`,
     );
     const site = await followingSite(url, {
-      prepare: (app) => app.use(pageDashboard({ path: '/cache', authorize: () => true })),
+      prepare: (app) =>
+        app.use(
+          dashboard({ pages: Container.get(PageCache), path: '/cache', authorize: () => true }),
+        ),
     });
     const entries = async () => {
       const [panel] = /id="tables".*?<\/section>/s.exec((await site.get('/cache')).text);
