@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Page } from '../../stores/page';
+import type { Monitor } from '../observing/monitor';
 import { flightNameOf } from '../request/conditions';
 import type { Exchange } from '../request/exchange';
 import { withQuery } from '../request/query';
@@ -8,18 +9,21 @@ import type { StrangerOutcome } from '../rules/share';
 import type { Settings } from '../settings/settings';
 import { selfRequest, type SelfRequest, type SelfResponse } from './self-request';
 
-/** How long visitors render their own page after a background request has given none. */
+/** For how long the outcome of a background request stands: that it gave no page, or was let in. */
 const RETRY_MS = 60_000;
 
 /** Asks for a visitor's URL as a stranger would: in their language, but with nothing that tells who they are. */
 export class AnonymousRenders {
   readonly #settings: Pick<Settings, 'clock' | 'maxWaitMs'>;
+  readonly #monitor: Pick<Monitor, 'advise'>;
   readonly #closing: AbortSignal;
   readonly #running = new Map<string, Promise<SelfResponse | undefined>>();
+  readonly #admittedUntil = new LRUCache<string, number>({ max: 10_000 });
   readonly #failedUntil = new LRUCache<string, number>({ max: 10_000 });
 
-  constructor(settings: Pick<Settings, 'clock' | 'maxWaitMs'>, closing: AbortSignal) {
+  constructor(settings: Pick<Settings, 'clock' | 'maxWaitMs'>, monitor: Pick<Monitor, 'advise'>, closing: AbortSignal) {
     this.#settings = settings;
+    this.#monitor = monitor;
     this.#closing = closing;
   }
 
@@ -31,7 +35,8 @@ export class AnonymousRenders {
     exchange: Exchange,
     findFresh: () => Promise<Page | undefined>,
   ): Promise<Page | undefined> {
-    const { route, id } = exchange;
+    const { ctx, route, id, visitor } = exchange;
+    let madeAnother = false;
     // A render may show what else to tell requests apart by, and so change the name.
     for (let tried, name; tried !== (name = flightNameOf(exchange)); tried = name) {
       if (!this.#isWorthTrying(name)) break;
@@ -44,6 +49,10 @@ export class AnonymousRenders {
       // The render is stored once a second has met the same object.
       const isTentative = outcome?.detail === 'changing-state' && !this.#failedUntil.has(name);
       if (!raced) this.#noteFailure(name, isTentative ? 0 : route.ttlMs);
+      madeAnother = !raced && !!outcome?.page;
+    }
+    if (madeAnother && visitor === 'known') {
+      this.#monitor.advise(ctx, route, { reason: 'unreachable-variant' });
     }
     return undefined;
   }
@@ -60,8 +69,16 @@ export class AnonymousRenders {
   /** Whether a stranger gets past the middleware in front of the cache. Nothing is rendered. */
   async tryGuards(exchange: Exchange): Promise<StrangerOutcome> {
     if (exchange.isFirst || exchange.visitor === 'background') return 'admitted';
-    const answer = await this.#ask(exchange, { triesGuardsOf: exchange.route });
-    if (answer?.outcome) return 'admitted';
+    const { route, id } = exchange;
+    const place = `${id.origin} ${route.keyPrefix} ${route.isOpaque ? id.path : ''}`;
+    const now = this.#settings.clock.now();
+    // A rate limiter in front would soon refuse a trial for each page.
+    if (now < (this.#admittedUntil.get(place) ?? 0)) return 'admitted';
+    const answer = await this.#ask(exchange, { triesGuardsOf: route });
+    if (answer?.outcome) {
+      this.#admittedUntil.set(place, now + RETRY_MS);
+      return 'admitted';
+    }
     const { status = 0 } = answer ?? {};
     const isRefusal = [401, 403, 404].includes(status) || (status >= 300 && status < 400);
     return isRefusal ? 'refused' : 'unknown';

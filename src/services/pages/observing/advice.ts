@@ -102,9 +102,23 @@ const STORED: Record<string, (name?: string) => string> = {
     `is for everyone, so a request with the header ${name}, which middleware in front reads, gets ` +
     'the page of a request without it. If it picks a variant, add it to varyByHeaders; if not, to ' +
     'ignoreHeaders.',
+  'unreachable-variant': () =>
+    'is for everyone, but a known visitor needs a variant that no anonymous request leads to, and so ' +
+    'is rendered each time. Its varyBy or its action reads something of the visitor: print that in a ' +
+    'hole instead, or pick the variant by a header in varyByHeaders.',
   'incomplete-hit': (name = 'something') =>
     `answered one hit without ${name} that middleware in front needed and only the action gives. ` +
     'The page was removed. Have the action leave only small plain data.',
+  'guarded-in-front': () =>
+    'is not given to CDNs or published, because middleware in front turned away a request without ' +
+    'credentials, and a copy elsewhere would skip that. If the page is public, let through the ' +
+    'requests for which pages.isBackground(ctx) is true.',
+  'turned-away': (status) =>
+    `was not rendered in the background: the app answered ${status} before StaticPage. Let through ` +
+    'the requests for which pages.isBackground(ctx) is true, or visitors will render it.',
+  'purged-again': () =>
+    'is purged again each time that it is regenerated, so it is left for its next visitor. If its ' +
+    'action writes what it reads, as a view counter does, give that write a kind of its own.',
   'skipped-reads': (name) =>
     `is seldom an early hit, because middleware behind earlyHits() reads ${name}, which differs ` +
     'among visitors. Mount that middleware before earlyHits(), or add the name to ignoreHeaders or ignoreState.',
