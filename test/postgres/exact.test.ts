@@ -204,6 +204,10 @@ describeWith(SERVER, 'purging only what changed', () => {
     for (const page of pages) replies.push(await page.get());
     expect(replies.map(({ cache }) => cache)).toEqual(['hit', STORED, 'hit']);
     expect(replies[1].text).toContain('Mist');
+    await expectTags(site, [
+      ['SET search_path to t1; select 1 from posts where id = 1', 't1.posts:id'],
+      ['set local search_path = t1, t2; select 1 from posts where id = 1', '*'],
+    ]);
   });
 
   test('a function counts for all tables only if it may read one', async () => {

@@ -23,7 +23,6 @@ describeWith(SERVER, 'changes that are easy to miss', () => {
 
   test('a MERGE into a partitioned table purges the rows that it moves, inserts and updates', async () => {
     const site = await open(EVENTS);
-    const { rows } = await site.psql('show server_version_num');
     const event = (id: number) => site.page('select * from events where id = $1', [id]).store();
     const [first, second, third, fourth] = [
       await event(1),
@@ -35,8 +34,6 @@ describeWith(SERVER, 'changes that are easy to miss', () => {
       site.pool.query(
         `merge into events e using (values ${source}) s (id) on e.id = s.id ${actions}`,
       );
-    // MERGE came with PostgreSQL 15.
-    if (rows[0].server_version_num < 150_000) return;
 
     await merge('(1)', 'when matched then update set kind = 2');
     expect(await first.text()).toContain('"kind":2');

@@ -6,12 +6,16 @@ export type Driver = Pick<typeof Pg, 'Client' | 'Pool'>;
 
 const ENTRY = path.join(path.sep, 'pg', 'lib', 'index.js');
 
-export function isDriver(value: unknown): value is Driver {
+function isDriver(value: unknown): value is Driver {
   const { Client, Pool } = (value ?? {}) as Partial<Driver>;
   return (
     typeof Pool?.prototype?.connect === 'function' && typeof Client?.prototype?.query === 'function'
   );
 }
+
+/** The library's own connections need pg's type parsers for one query, which pg-native lacks. */
+export const isPlainDriver = (value: unknown): value is Driver =>
+  isDriver(value) && '_handleReadyForQuery' in value.Client.prototype;
 
 /** TypeORM switches to pg-native wherever that is installed, perhaps later than this is called. */
 export function withNative(pg: Driver): Driver[] {

@@ -1,6 +1,6 @@
 import { loadModule } from 'libpg-query';
 import { checkOptions, isText, isTextList, rules, type Rule } from '../../common/options';
-import { isDriver, loadedCopies, withNative, type Driver } from '../../internals/pg/copies';
+import { isPlainDriver, loadedCopies, withNative, type Driver } from '../../internals/pg/copies';
 import { currentPages } from '../pages/configure-pages';
 import type { Extension } from '../pages/storing/extensions';
 import type { PageCache } from '../pages/page-cache';
@@ -49,7 +49,7 @@ const isSettings = (value: unknown): boolean =>
   typeof value === 'object' && value !== null && !Array.isArray(value) && !('query' in value);
 
 const RULES: Record<keyof FollowPostgresOptions, Rule> = {
-  pg: [isDriver, "the pg module, as from `import pg from 'pg'`"],
+  pg: [isPlainDriver, "the pg module, as from `import pg from 'pg'`, and not pg.native"],
   connection: [
     (value) => isText(value) || isSettings(value),
     'a postgres:// URL, or the options of a pg.Pool',

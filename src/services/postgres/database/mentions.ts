@@ -4,10 +4,13 @@ export interface Source {
   readonly sql: string | null;
 }
 
-const WORD = /[\p{L}\p{N}_][\p{L}\p{N}_$]*/gu;
+/** PostgreSQL takes every character beyond ASCII for a letter. */
+const WORD = /[\w$\u0080-\uffff]+/g;
 /** Of a name with `$` in it. */
 const MOST_PARTS = 8;
-const QUOTED = /"((?:[^"\n]|"")+)"/g;
+const LONGEST_NAME = 63;
+/** From each quote to the next, since a quote in a string would shift the pairs. */
+const QUOTED = /"(?=((?:[^"\n]|""){1,126})")/g;
 
 /** Finds what SQL that is not understood may reach, by the words in it and in the code they name. */
 export class Mentions {
@@ -48,5 +51,5 @@ function spellingsOf(word: string): string[] {
       .slice(from, from + MOST_PARTS)
       .map((_, more) => parts.slice(from, from + more + 1).join('$')),
   );
-  return runs.flatMap((run) => [run, run.toLowerCase()]);
+  return runs.flatMap((run) => [run, run.toLowerCase().slice(0, LONGEST_NAME)]);
 }

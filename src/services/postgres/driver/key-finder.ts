@@ -14,7 +14,7 @@ const SETTINGS = `set local statement_timeout = ${QUERY_MS}; set local row_secur
 
 /**
  * Sends key queries while the app's own are under way. It has connections of its own, so nothing
- * that it does can fail or delay a transaction of the app.
+ * that it does can fail a transaction of the app.
  */
 export class KeyFinder {
   readonly #connection: Connection;

@@ -17,7 +17,7 @@ const HIDDEN_WRITE =
 const NO_READ =
   /^\s*(begin|start|commit|end|rollback|abort|savepoint|release|set|reset|show|lock)\b/i;
 const COMMENT_OR_STRING = /--.*|\/\*[^]*?(\*\/|$)|'[^']*'/g;
-const CALL = /[\p{L}\p{N}_$]{1,63}(?="?\s*\()/gu;
+const CALL = /[\w$\u0080-\uffff]{1,63}(?="?\s*\()/g;
 
 /** What can be told of SQL without parsing it, which is done only during a render. */
 export class Statement {

@@ -59,6 +59,8 @@ export class StatementReader {
   readonly #catalogue: Catalogue;
   readonly #searchPath: SearchPath;
   #role: string | undefined;
+  /** The schemas that the statement before this one has put on the search path. */
+  #justSet: readonly string[] | undefined;
   readonly #subqueries = new Map<SelectStmt, Subquery>();
   #selects = 0;
 
@@ -71,8 +73,12 @@ export class StatementReader {
   /** Throws if it does not parse, or is too intricate. */
   read(sql: string): Rows {
     this.usesTime ||= usesTime(sql);
-    const statements = parseSync(sql).stmts ?? [];
-    return statements.map(({ stmt }) => this.#statement(stmt, TOP)).at(-1) ?? UNKNOWN_ROWS;
+    let rows = UNKNOWN_ROWS;
+    for (const { stmt } of parseSync(sql).stmts ?? []) {
+      rows = this.#statement(stmt, TOP);
+      this.#justSet = searchPathSetBy(stmt);
+    }
+    return rows;
   }
 
   #statement(node: Node | undefined, context: Context): Rows {
@@ -166,7 +172,11 @@ export class StatementReader {
   #named({ schemaname, relname = '' }: RangeVar, context: Context): Rows {
     const cte = schemaname === undefined && context.ctes.get(relname);
     if (cte) return cte();
-    const found = this.#catalogue.find(schemaname, relname, this.#searchPath);
+    const found = this.#catalogue
+      .find(schemaname, relname, this.#searchPath)
+      .filter(
+        ({ schema }) => schemaname !== undefined || (this.#justSet?.includes(schema) ?? true),
+      );
     if (found.length === 0 && !this.#catalogue.isSystem(schemaname, relname)) {
       this.unwatched.push(schemaname ? `${schemaname}.${relname}` : relname);
     }
@@ -202,10 +212,10 @@ export class StatementReader {
 
   /** Row security applies to a view's owner, who is not the session's role. */
   #readView(definition: string): Rows {
-    const role = this.#role;
+    const around = [this.#role, this.#justSet] as const;
     this.#role = undefined;
     const rows = this.read(definition);
-    this.#role = role;
+    [this.#role, this.#justSet] = around;
     return rows;
   }
 
@@ -242,6 +252,14 @@ export class StatementReader {
     const isDotted = (reference.fields?.length ?? 0) > 1;
     return isDotted && reads(last(reference.fields)) && !findField(reference, level);
   }
+}
+
+/** Sequelize sends a tenant's query as `SET search_path TO tenant; SELECT …`. */
+function searchPathSetBy(node: Node | undefined): string[] | undefined {
+  const { name, args } = node && 'VariableSetStmt' in node ? node.VariableSetStmt : {};
+  const schemas = args?.map((one) => ('A_Const' in one ? one.A_Const.sval?.sval : undefined));
+  const isPlain = (schema?: string): schema is string => /^[^$]{1,63}$/.test(schema ?? '');
+  return name === 'search_path' && schemas?.every(isPlain) ? schemas : undefined;
 }
 
 function itemOf(rows: Rows, alias: Alias | undefined, schema?: string): Item {
