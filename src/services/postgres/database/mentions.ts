@@ -4,8 +4,13 @@ export interface Source {
   readonly sql: string | null;
 }
 
-const WORD = /[\p{L}\p{N}_][\p{L}\p{N}_$]*/gu;
-const QUOTED = /"((?:[^"\n]|"")+)"/g;
+/** PostgreSQL takes every character beyond ASCII for a letter. */
+const WORD = /[\w$\u0080-\uffff]+/g;
+/** Of a name with `$` in it. */
+const MOST_PARTS = 8;
+const LONGEST_NAME = 63;
+/** From each quote to the next, since a quote in a string would shift the pairs. */
+const QUOTED = /"(?=((?:[^"\n]|""){1,126})")/g;
 
 /** Finds what SQL that is not understood may reach, by the words in it and in the code they name. */
 export class Mentions {
@@ -32,8 +37,19 @@ export class Mentions {
   }
 }
 
-function wordsOf(sql: string): string[] {
-  const plain = sql.match(WORD)?.flatMap((word) => [word, word.toLowerCase()]) ?? [];
+export function wordsOf(sql: string): string[] {
+  const plain = sql.match(WORD)?.flatMap(spellingsOf) ?? [];
   const quoted = [...sql.matchAll(QUOTED)].map(([, name = '']) => name.replaceAll('""', '"'));
   return [...new Set([...plain, ...quoted])];
+}
+
+/** A `$` may be part of a name, or of the quotes around a function's body. */
+function spellingsOf(word: string): string[] {
+  const parts = word.split('$');
+  const runs = parts.flatMap((_, from) =>
+    parts
+      .slice(from, from + MOST_PARTS)
+      .map((_, more) => parts.slice(from, from + more + 1).join('$')),
+  );
+  return runs.flatMap((run) => [run, run.toLowerCase().slice(0, LONGEST_NAME)]);
 }

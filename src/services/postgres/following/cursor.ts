@@ -4,7 +4,7 @@ import { ALL_PAGES } from '../../stores/page';
 import type { Catalogue } from '../database/catalogue';
 import type { Connection } from '../database/connection';
 import type { Place } from '../database/installation';
-import { TRACKED } from '../tags';
+import { TRACKED } from '../database/tags';
 import { ChangeLog, hasGap, isPast, tagsOf, type Changes } from './change-log';
 import { coalesce } from './coalesce';
 import { SavedPosition, type Position } from './position';
@@ -58,7 +58,7 @@ export class Cursor {
     const position = { snapshot, history, catalogue: catalogue.fingerprint };
 
     const dropped = this.#tagToDrop(since, changes, catalogue);
-    const tags = dropped ? [dropped] : tagsOf(changes, catalogue.ignoredLabels);
+    const tags = dropped ? [dropped] : tagsOf(changes, catalogue);
     const mayBeDone = this.#read !== undefined && !dropped && !isOwed;
     [this.#read, this.#catalogue] = [position, catalogue];
     const purging = tags.length > 0 && this.#purge(tags, mayBeDone ? changes : undefined);

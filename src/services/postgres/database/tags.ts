@@ -16,15 +16,26 @@ export const bulkTag = (label: string): string => `pg/${label}/*`;
 /** @param key from `keyOf`, or from the log */
 export const rowTag = (label: string, key: string): string => `pg/${label}/${key}`;
 
+/** The table that one of the three kinds of tag above is about. */
+export function parseTag(
+  tag: string,
+): { label: string; of: 'table' | 'bulk' | 'rows' } | undefined {
+  const [, label, key] = /^pg\/(.+?)(?:\/(\*|[^/]*=[\da-f]{16}))?$/s.exec(tag) ?? [];
+  if (label === undefined || tag === ANY_TABLE) return undefined;
+  return { label, of: key === undefined ? 'table' : key === '*' ? 'bulk' : 'rows' };
+}
+
 /** The types whose values are equal exactly when their plain spellings are. */
 export type Kind = 'integer' | 'text' | 'uuid';
 
 /** What the trigger logs for a row with this value, or nothing if that cannot be told. */
 export function keyOf(column: string, kind: Kind, value: string): string | undefined {
-  const plain = SPELLINGS[kind](value);
+  const plain = plainValue(kind, value);
   if (plain === undefined) return undefined;
   return `${column}=${hash('sha256', plain, 'hex').slice(0, 16)}`;
 }
+
+export const plainValue = (kind: Kind, value: string): string | undefined => SPELLINGS[kind](value);
 
 const SPELLINGS: Record<Kind, (value: string) => string | undefined> = {
   integer(value) {
