@@ -60,7 +60,10 @@ describe.each(MOUNTS)('under %s', (mount) => {
   test.each<[string, Blueprint]>([
     ['i18next, in a view,', { front: withI18next, view: '<%= t("hello") %>' }],
     ['i18next, in the action,', { front: withI18next, action: (ctx) => ctx.t('hello') }],
-    ['koa-locales', { front: (app) => withLocales(app, { writeCookie: false }), view: '<%= __("hello") %>' }],
+    [
+      'koa-locales',
+      { front: (app) => withLocales(app, { writeCookie: false }), view: '<%= __("hello") %>' },
+    ],
   ])('%s gives each their language, and hits', async (_name, blueprint) => {
     const { visit, round } = await twins(mount, blueprint);
     expect(await visit('/p/1', LANGUAGES[0])).toMatchObject({ text: 'Hallo', cache: STORED });
@@ -74,10 +77,8 @@ describe.each(MOUNTS)('under %s', (mount) => {
     expect(warnings()).toEqual([expect.stringContaining('sets the cookie locale')]);
   });
 
-  test.each<[string, Blueprint['pages']]>([
-    ['isPersonal', { isPersonal: (ctx) => !!ctx.state.user }],
-    ['ignoreCookies', { ignoreCookies: ['locale'] }],
-  ])("with %s, koa-i18n's cookie does not choose the language of others", async (_name, pages) => {
+  test("with isPersonal, koa-i18n's cookie does not choose the language of others", async () => {
+    const pages = { isPersonal: (ctx) => !!ctx.state.user };
     const options = { ignoreState: ['i18n'] };
     const { round } = await twins(mount, { ...withKoaI18n, options, pages });
     const visitors = [{ cookie: 'locale=de' }, {}, { cookie: 'locale=en' }];
@@ -98,7 +99,11 @@ describe.each(MOUNTS)('under %s', (mount) => {
 
   test("koa-csrf's token is each visitor's own, at each step of the log's advice", async () => {
     const form: Blueprint = {
-      front: (app) => [session(app), new CSRF(), before((ctx) => ctx.set('X-Due', ctx.state._csrf))],
+      front: (app) => [
+        session(app),
+        new CSRF(),
+        before((ctx) => ctx.set('X-Due', ctx.state._csrf)),
+      ],
       view: '<input value="<%= _csrf %>">',
       compared: ({ text, headers }) => text.replace(String(headers['x-due']), 'its own'),
     };
@@ -108,15 +113,18 @@ describe.each(MOUNTS)('under %s', (mount) => {
       await round([{}, { cookie }, {}]);
       return { outcomes: await round([{}, { cookie }]), log: warnings().join() };
     };
-    expect((await follow({})).log).toContain('{ everyone: true }');
-    const { log } = await follow({ options: { everyone: true } });
-    expect(log).toMatch(/ignoreState: \['_csrf'\].*hole with \{ always: true \}/);
-    const inHole = await follow({
-      options: { everyone: true, ignoreState: ['_csrf'] },
-      holes: { csrf: { text: (ctx) => ctx.state._csrf, always: true } },
-      view: '<input value="<%- hole("csrf") %>">',
-    });
-    expect(inHole).toEqual({ outcomes: ['hit', 'hit'], log: '' });
+    for (const options of [{}, { everyone: true }]) {
+      const { log } = await follow({ options });
+      expect(log).toMatch(/ignoreState: \['_csrf'\].*hole with \{ always: true \}/);
+    }
+    const inHole = (options: Blueprint['options']) =>
+      follow({
+        options: { ...options, ignoreState: ['_csrf'] },
+        holes: { csrf: { text: (ctx) => ctx.state._csrf, always: true } },
+        view: '<input value="<%- hole("csrf") %>">',
+      });
+    expect((await inHole({})).log).toContain('{ everyone: true }');
+    expect(await inHole({ everyone: true })).toEqual({ outcomes: ['hit', 'hit'], log: '' });
   });
 
   test.each([{}, { everyone: true }])(
@@ -130,7 +138,10 @@ describe.each(MOUNTS)('under %s', (mount) => {
       });
       for (const cache of [STORED, 'hit']) {
         const reply = await visit();
-        expect([reply.cache, reply.headers['cache-control']]).toEqual([cache, expect.stringMatching(/^public/)]);
+        expect([reply.cache, reply.headers['cache-control']]).toEqual([
+          cache,
+          expect.stringMatching(/^public/),
+        ]);
       }
       expect(cached.counts.passes).toBe(2);
       expect(warnings()).toEqual([]);

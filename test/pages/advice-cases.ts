@@ -41,7 +41,9 @@ const many = (name: string, count: number) =>
 const doing = (step: (ctx: any) => unknown) => (ctx) => (step(ctx), 'page');
 const page = () => 'page';
 const early = { beforeEarlyHits: () => [] };
-const switchedOff = { '{ enabled: false }': { options: { enabled: false }, gives: 'silence' } } as const;
+const switchedOff = {
+  '{ enabled: false }': { options: { enabled: false }, gives: 'silence' },
+} as const;
 const saying = (name: string, value: string): Case => ({
   action: doing((ctx) => ctx.set(name, value)),
   fixes: switchedOff,
@@ -90,7 +92,11 @@ interface Declared {
 
 function controller(declared: Declared): Blueprint['declare'] {
   const { use = rc.useKoaServer, options = {}, ahead = [], behind = [] } = declared;
-  const { onAction = () => undefined, onParameter = () => undefined, routes = ['/p/:id'] } = declared;
+  const {
+    onAction = () => undefined,
+    onParameter = () => undefined,
+    routes = ['/p/:id'],
+  } = declared;
   return (app, action, pages) => {
     @rc.Controller()
     class PageController {
@@ -197,14 +203,20 @@ const NOT_STORED: Cases = {
       view: 'page',
       fixes: {
         "ignoreState: ['visits']": { options: { ignoreState: ['visits'] } },
-        'in a hole with { always: true }': { ...inHole('visits'), options: { ignoreState: ['visits'] } },
+        'in a hole with { always: true }': {
+          ...inHole('visits'),
+          options: { ignoreState: ['visits'] },
+        },
       },
     },
     {
       ...perRequest('csrf', token),
       view: '<p><%= csrf %></p>',
       fixes: {
-        'in a hole with { always: true }': { ...inHole('csrf'), options: { ignoreState: ['csrf'] } },
+        'in a hole with { always: true }': {
+          ...inHole('csrf'),
+          options: { ignoreState: ['csrf'] },
+        },
       },
     },
   ],
@@ -343,7 +355,10 @@ const NOT_STORED: Cases = {
     action: () => new Article(),
     fixes: {
       'Return plain data': { action: () => new Article().toPublic() },
-      'in an interceptor': { front: undefined, declare: intercepted((it) => ({ data: it.toPublic() })) },
+      'in an interceptor': {
+        front: undefined,
+        declare: intercepted((it) => ({ data: it.toPublic() })),
+      },
     },
   },
 };
@@ -355,6 +370,10 @@ const besideNamesake = async ({ pages, visit }: Twins) => {
   await (await listen(other)).request('/p/1', { headers: { host: 'site.test' } });
   await visit();
 };
+
+const localOrBackground: App['front'] = (_app, pages) => [
+  before((ctx) => ctx.assert(ctx.ip === '127.0.0.1' || pages?.isBackground(ctx), 403)),
+];
 
 const STORED: Cases = {
   'varies-by-header': {
@@ -415,7 +434,10 @@ const STORED: Cases = {
     options: { key: 'id' },
     url: '/p/1?sort=name',
     fixes: {
-      "the route's key option": { action: (ctx) => ctx.query.sort, options: { key: ['id', 'sort'] } },
+      "the route's key option": {
+        action: (ctx) => ctx.query.sort,
+        options: { key: ['id', 'sort'] },
+      },
     },
   },
   'hidden-cookie': {
@@ -433,7 +455,11 @@ const STORED: Cases = {
     front: setting((ctx) => (ctx.state.tenant = ctx.get('x-tenant'))),
     visitors: each('x-tenant', 'north', 'south'),
     fixes: {
-      varyByHeaders: { action: undefined, view: '<%= tenant %>', options: { varyByHeaders: ['x-tenant'] } },
+      varyByHeaders: {
+        action: undefined,
+        view: '<%= tenant %>',
+        options: { varyByHeaders: ['x-tenant'] },
+      },
       ignoreHeaders: { options: { ignoreHeaders: ['x-tenant'] }, gives: 'a file' },
     },
   },
@@ -487,12 +513,14 @@ const STORED: Cases = {
       await eventually(() => warnings().length > 0 || cached.counts.renders > 1);
     },
     fixes: {
-      'pages.isBackground(ctx)': {
-        front: (_app, pages) => [
-          before((ctx) => ctx.assert(ctx.ip === '127.0.0.1' || pages?.isBackground(ctx), 403)),
-        ],
-      },
+      'pages.isBackground(ctx)': { front: localOrBackground },
     },
+  },
+  'guarded-in-front': {
+    mount: 'staticPage()',
+    front: setting((ctx) => ctx.assert(ctx.ip === '127.0.0.1', 403)),
+    isPublished: true,
+    fixes: { 'pages.isBackground(ctx)': { front: localOrBackground, gives: 'a file' } },
   },
   'purged-again': {
     action: countingViews('article'),
@@ -625,7 +653,9 @@ const DASHBOARD: Cases = {
   },
   method: {
     declare: (app, action, pages) =>
-      app.use(pages ? staticPage() : (_ctx, next) => next()).use(async (ctx) => void (ctx.body = await action(ctx))),
+      app
+        .use(pages ? staticPage() : (_ctx, next) => next())
+        .use(async (ctx) => void (ctx.body = await action(ctx))),
     ask: { method: 'POST' },
     fixes: noFault,
   },
@@ -643,7 +673,9 @@ const DASHBOARD: Cases = {
     fixes: { 'its Cache-Status says why': { action: page } },
   },
   holes: {
-    front: setting((ctx) => (ctx.state.user = undefined, (ctx.state.device = ctx.get('user-agent')))),
+    front: setting(
+      (ctx) => ((ctx.state.user = undefined), (ctx.state.device = ctx.get('user-agent'))),
+    ),
     holes: { device: { text: (ctx) => ctx.state.device } },
     action: (ctx) => `<p>${ctx.state.hole('device')}</p>`,
     visitors: each('user-agent', 'Phone', 'Desktop'),
@@ -662,7 +694,9 @@ const DASHBOARD: Cases = {
   },
   'store-unavailable': {
     pages: { store: new TroubledStore(20), storeTimeout: '2ms' },
-    fixes: { 'raise storeTimeout': { pages: { store: new TroubledStore(20), storeTimeout: '20s' } } },
+    fixes: {
+      'raise storeTimeout': { pages: { store: new TroubledStore(20), storeTimeout: '20s' } },
+    },
   },
 };
 
@@ -677,10 +711,14 @@ const OBSTACLES: Cases = {
       app.use(pages ? plainly() : passes).use(async (ctx) => void (ctx.body = await action(ctx))),
     fixes: {
       '@UseBefore of a controller or an action': { declare: undefined },
-      'on a route of @koa/router': { declare: onRouter((cache, handler) => [...cache, handler], plainly) },
+      'on a route of @koa/router': {
+        declare: onRouter((cache, handler) => [...cache, handler], plainly),
+      },
       'use staticPage()': {
         declare: (app, action, pages) =>
-          app.use(pages ? staticPage() : passes).use(async (ctx) => void (ctx.body = await action(ctx))),
+          app
+            .use(pages ? staticPage() : passes)
+            .use(async (ctx) => void (ctx.body = await action(ctx))),
       },
     },
   },
@@ -688,8 +726,13 @@ const OBSTACLES: Cases = {
     declare: controller(authorized),
     visitors: MEMBERS,
     fixes: {
-      'useMvcServer and set { shared: true }': { declare: controller({ ...authorized, ...sharedInPipeline }) },
-      '{ enabled: false }': { declare: controller({ ...authorized, options: { enabled: false } }), gives: 'silence' },
+      'useMvcServer and set { shared: true }': {
+        declare: controller({ ...authorized, ...sharedInPipeline }),
+      },
+      '{ enabled: false }': {
+        declare: controller({ ...authorized, options: { enabled: false } }),
+        gives: 'silence',
+      },
     },
   },
   middlewareBehind: {
@@ -702,13 +745,17 @@ const OBSTACLES: Cases = {
   middlewareBehindOnRouter: {
     declare: onRouter((cache, handler) => [...cache, passes, handler], plainly),
     fixes: {
-      'right before the handler': { declare: onRouter((cache, handler) => [passes, ...cache, handler], plainly) },
+      'right before the handler': {
+        declare: onRouter((cache, handler) => [passes, ...cache, handler], plainly),
+      },
     },
   },
   passesOn: {
     declare: onRouter((cache, handler) => [...cache, (ctx, next) => handler(ctx, next)], plainly),
     fixes: {
-      'a handler that takes only ctx': { declare: onRouter((cache, handler) => [...cache, handler], plainly) },
+      'a handler that takes only ctx': {
+        declare: onRouter((cache, handler) => [...cache, handler], plainly),
+      },
     },
   },
   sharedWithoutPipeline: {

@@ -81,7 +81,12 @@ describe.each(MOUNTS)('under %s', (mount) => {
   test('visitors who arrive together at an empty cache each get their own page', async () => {
     const { visit } = await twins(mount, unseen(tenantOf));
     const replies = await Promise.all([NORTH, SOUTH, {}, NORTH].map((it) => visit('/p/1', it)));
-    expect(replies.map(({ text }) => text)).toEqual(['for north', 'for south', 'for ', 'for north']);
+    expect(replies.map(({ text }) => text)).toEqual([
+      'for north',
+      'for south',
+      'for ',
+      'for north',
+    ]);
   });
 
   test('under everyone, a request with such a header is a known visitor', async () => {
@@ -149,6 +154,20 @@ describe('the list of operational headers', () => {
     const { round } = await twins('useKoaServer', blueprint);
     expect(await round(twoValuesOf('accept-language'))).toEqual([STORED, STORED]);
   });
+});
+
+test('with isPersonal, a choice in a cookie picks a variant, and a session id does not', async () => {
+  const blueprint = unseen(({ cookies }) => (cookies.get('sid'), cookies.get('currency')), {
+    beforeEarlyHits: () => [],
+    pages: { isPersonal: () => false },
+  });
+  const { round } = await twins('useKoaServer', blueprint);
+  const visitors = (session: string) =>
+    ['currency=EUR', 'unread=1', 'currency=USD'].map((choice) => ({
+      cookie: `${choice}; sid=${session.repeat(24)}`,
+    }));
+  expect(await round(visitors('a'))).toEqual([STORED, STORED, STORED]);
+  expect(await round(visitors('b'))).toEqual(['hit', 'hit', 'hit']);
 });
 
 test('a shared page is one page for all whom the guard admits', async () => {

@@ -1,9 +1,5 @@
 // The net: what a view is handed counts as read.
 import { randomBytes, randomUUID } from 'node:crypto';
-import fs from 'node:fs';
-import path from 'node:path';
-import { FolderPublisher } from '../../src';
-import { tempDir } from '../helpers/cleanup';
 import { eventually } from '../helpers/timing';
 import { Blueprint, MOUNTS, setting, STORED, times, twins } from './twins';
 
@@ -91,7 +87,12 @@ describe.each(MOUNTS)('under %s', (mount) => {
 
   test.each([
     ['a request id', 'requestId', () => randomUUID(), {}],
-    ['a CSRF token, under everyone', 'csrf', () => randomBytes(24).toString('hex'), { everyone: true }],
+    [
+      'a CSRF token, under everyone',
+      'csrf',
+      () => randomBytes(24).toString('hex'),
+      { everyone: true },
+    ],
   ])('%s that is in the page is never shared', async (_what, name, make, options) => {
     const { round, warnings } = await twins(mount, {
       front: setting((ctx) => ctx.set('X-Due', (ctx.state[name] = make()))),
@@ -117,34 +118,28 @@ describe.each(MOUNTS)('under %s', (mount) => {
 });
 
 describe('early hits and published files', () => {
-  function publishing() {
-    const directory = tempDir();
-    const publishers = [new FolderPublisher({ directory, origin: 'http://site.test' })];
-    const isPublished = () => fs.existsSync(path.join(directory, 'p/1.html'));
-    const files = () => fs.readdirSync(directory, { recursive: true }).join();
-    return { pages: { publishers }, isPublished: () => isPublished() || /1\/index/.test(files()) };
-  }
-
   test('a site name on ctx.state costs neither', async () => {
-    const { pages, isPublished } = publishing();
-    const { round, warnings } = await twins('useKoaServer', {
+    const { round, hasFile, warnings } = await twins('useKoaServer', {
       beforeEarlyHits: () => [],
       front: setting((ctx) => (ctx.state.site = { name: 'The Daily Example' })),
       view: '<%= site.name %>',
-      pages,
+      isPublished: true,
     });
     expect(await round([PHONE, DESKTOP, {}])).toEqual([STORED, 'early hit', 'early hit']);
-    await eventually(isPublished);
+    await eventually(hasFile);
     expect(warnings()).toEqual([]);
   });
 
   test('a value costs both once it has differed for one URL', async () => {
-    const { pages, isPublished } = publishing();
-    const site = await twins('useKoaServer', { ...byDevice, beforeEarlyHits: () => [], pages });
+    const site = await twins('useKoaServer', {
+      ...byDevice,
+      beforeEarlyHits: () => [],
+      isPublished: true,
+    });
     await site.round([PHONE]);
-    await eventually(isPublished);
+    await eventually(site.hasFile);
     await site.round([DESKTOP, PHONE]);
-    await eventually(() => !isPublished());
+    await eventually(() => !site.hasFile());
     expect(await site.round([DESKTOP, PHONE])).toEqual(['hit', 'hit']);
   });
 });

@@ -6,7 +6,13 @@ import Koa from 'koa';
 import views from 'koa-views';
 import { Controller, Ctx, Get, getMetadataArgsStorage } from 'routing-controllers';
 import { UseBefore, useKoaServer } from 'routing-controllers';
-import { configurePages, MemoryPageStore, StaticPage, useMvcServer } from '../../src';
+import {
+  configurePages,
+  FolderPublisher,
+  MemoryPageStore,
+  StaticPage,
+  useMvcServer,
+} from '../../src';
 import type { Hole, PageCache, PagesOptions, StaticPageOptions } from '../../src';
 import { staticPage } from '../../src/koa';
 import { onCleanup, tempDir } from '../helpers/cleanup';
@@ -33,6 +39,8 @@ export interface Blueprint {
   holes?: Record<string, Hole>;
   options?: StaticPageOptions;
   pages?: PagesOptions;
+  /** Its pages go to a `FolderPublisher`. */
+  isPublished?: boolean;
   /** Declares the route in another way than `mount` would. */
   declare?: (app: Koa, action: (ctx: any) => Promise<unknown>, pages?: PageCache) => unknown;
   /** What is compared of two answers. Default: status, text and `Location`. */
@@ -124,7 +132,12 @@ async function start(mount: Mount, blueprint: Blueprint, pages?: PageCache) {
 export async function twins(mount: Mount, blueprint: Blueprint) {
   const [clock, logger] = [manualClock(), recordingLogger()];
   const store = blueprint.pages?.store ?? new MemoryPageStore();
-  const pages = configurePages({ store, clock, logger, storeTimeout: '20s', ...blueprint.pages });
+  const directory = blueprint.isPublished && tempDir();
+  const publishers = directory
+    ? [new FolderPublisher({ directory, origin: 'http://site.test' })]
+    : [];
+  const usual = { store, clock, logger, publishers, storeTimeout: '20s' };
+  const pages = configurePages({ ...usual, ...blueprint.pages });
   onCleanup(() => pages.close());
   const plain = await start(mount, blueprint);
   const cached = await start(mount, blueprint, pages);
@@ -153,7 +166,8 @@ export async function twins(mount: Mount, blueprint: Blueprint) {
 
   const warnings = () => logger.lines.filter((l) => l.level === 'warn').map((l) => l.message);
   const stored = async () => (await store.list({ limit: 1000 })).pages;
-  return { visit, round, warnings, stored, pages, clock, logger, cached, plain };
+  const hasFile = () => fs.readdirSync(directory, { recursive: true }).join().includes('.html');
+  return { visit, round, hasFile, warnings, stored, pages, clock, logger, cached, plain };
 }
 
 export type Twins = Awaited<ReturnType<typeof twins>>;

@@ -4,7 +4,7 @@ import type { Page } from '../../stores/page';
 import type { Visitor, VisitorCase } from '../rules/facts';
 import { visitorOf } from '../rules/visitor';
 import type { PageRoute } from '../settings/page-route';
-import { frontReadsOf, type FrontReads } from './front-reads';
+import { frontCookiesOf, frontReadsOf, type FrontReads } from './front-reads';
 import { identifyPage, type PageId } from './page-key';
 import { LiveFacts } from './request-facts';
 
@@ -44,6 +44,7 @@ export class Exchange implements VisitorCase {
   /** The stored page that has left the app as it is, past all middleware. */
   sentIntact: Page | undefined;
 
+  readonly #frontCookies: readonly string[] | undefined;
   #endRender: (() => void) | undefined;
   #visitor: Visitor | undefined;
   #id: PageId | undefined;
@@ -63,6 +64,7 @@ export class Exchange implements VisitorCase {
     this.unsupported = unsupported;
     this.headerWatch = watch;
     this.frontReads = frontReadsOf(ctx, route, watch, early?.frontReads);
+    this.#frontCookies = frontCookiesOf(ctx, route);
     this.request = new LiveFacts(this, unsupported === undefined && !isUnseen);
     this.#id = early?.id;
     (ctx as Holder)[EXCHANGE] = this;
@@ -102,9 +104,9 @@ export class Exchange implements VisitorCase {
   }
 
   #inputsOfFrontReads(): string[] {
-    const inputs: string[] = [];
+    const inputs = this.#frontCookies?.map((name) => `cookie:${name}`) ?? [];
     // A known visitor gets the page that the app makes for a stranger, whatever it read of them.
-    if (this.frontReads.size === 0 || this.visitor === 'known') return inputs;
+    if (this.frontReads.size === 0 || this.visitor === 'known') return inputs.sort();
     for (const [name, kind] of this.frontReads) {
       if (kind === 'identifying' && this.route.everyone) continue;
       inputs.push(`header:${name}`);

@@ -60,6 +60,32 @@ export const FRONT_READS: readonly Rule<FrontRead, FrontReadKind>[] = [
 export const kindOfFrontRead = (read: FrontRead): FrontReadKind =>
   decide(FRONT_READS, read) ?? 'identifying';
 
+/** A cookie of the request that middleware in front has asked `ctx.cookies` for. */
+export interface FrontCookie {
+  readonly route: RouteTraits;
+  /** It is one of analytics or a load balancer, or is in `ignoreCookies`. */
+  readonly isIgnored: boolean;
+  readonly value: string;
+}
+
+/** A session id is no shorter. */
+const LONGEST_CHOICE = 15;
+
+/** Only `isPersonal` lets a request with a cookie that counts make a page for others. */
+export const FRONT_COOKIES: readonly Rule<FrontCookie, 'ignored' | 'condition'>[] = [
+  {
+    name: 'the app says that the page does not depend on it',
+    decide: ({ route, isIgnored }) => (isIgnored || route.shared || route.everyone) && 'ignored',
+  },
+  {
+    name: 'a short value is a choice, such as a language. A long one is for isPersonal to judge',
+    decide: ({ value }) => value.length <= LONGEST_CHOICE && 'condition',
+  },
+];
+
+export const picksVariant = (cookie: FrontCookie): boolean =>
+  decide(FRONT_COOKIES, cookie) === 'condition';
+
 /** An input that the render has read by name. For what a view is handed, see `handed.ts`. */
 export interface RenderRead {
   readonly route: RouteTraits;
