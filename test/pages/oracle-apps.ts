@@ -1,13 +1,16 @@
 // Builds a plan's app twice, with the cache and without, and sends both the same visitors.
 import http from 'node:http';
 import net from 'node:net';
+import Router from '@koa/router';
 import Koa from 'koa';
 import { Controller, Ctx, Get, getMetadataArgsStorage } from 'routing-controllers';
 import { UseBefore, useKoaServer } from 'routing-controllers';
 import type * as Stillpage from '../../src';
+import { staticPage } from '../../src/koa';
 import { Reply, request } from '../helpers/http';
 import { recordingLogger } from '../helpers/logger';
 import { latch } from '../helpers/timing';
+import { data, views } from './oracle-channels';
 import { BODIES, PARTS } from './oracle-parts';
 import { Plan, Visit } from './oracle-plans';
 
@@ -22,31 +25,49 @@ export interface Outcome {
   due: { status: number; text: string };
 }
 
-async function start(
-  library: Library,
-  mount: string,
-  plan: Plan,
-  pages: Stillpage.PageCache,
-  cached: boolean,
-) {
-  const parts = plan.parts.map((name) => PARTS[name]);
-  const options = Object.assign({}, ...parts.map((part) => part.options));
-  const gate = latch();
+type Action = (ctx: any) => Promise<unknown>;
+
+const ROUTES = ['/p/:id', '/trade/p/:id'];
+
+/** @param options none for the app without the cache */
+function declare(library: Library, app: Koa, mount: string, action: Action, options?: object) {
+  if (mount.startsWith('staticPage')) {
+    const cache = options ? [staticPage(options)] : [];
+    if (mount.endsWith('app') && options) app.use(cache.pop());
+    const handler = async (ctx) => {
+      const body = await action(ctx);
+      if (body !== ctx) ctx.body = body;
+    };
+    return app.use(new Router().get(ROUTES, ...cache, handler).routes());
+  }
 
   @Controller()
   class PageController {
-    @Get('/p/:id')
-    @Get('/trade/p/:id')
-    @UseBefore(...(cached ? [library.StaticPage.with(options)] : []))
-    async show(@Ctx() ctx: any) {
-      if (cached) await gate.pass();
-      const seen = [ctx.params.id];
-      for (const { read, personal } of parts) {
-        if (!personal || !options.everyone) seen.push(await read?.(ctx));
-      }
-      const holes = () => parts.map(({ hole }) => hole && ctx.state.hole(hole)).join('é');
-      return BODIES[plan.body](seen, ctx, holes);
+    @Get(ROUTES[0])
+    @Get(ROUTES[1])
+    @UseBefore(...(options ? [library.StaticPage.with(options)] : []))
+    show(@Ctx() ctx: any) {
+      return action(ctx);
     }
+  }
+  const use = mount === 'useKoaServer' ? useKoaServer : library.useMvcServer;
+  return use(app, { controllers: [PageController], development: false });
+}
+
+async function start(library: Library, plan: Plan, pages: Stillpage.PageCache, cached: boolean) {
+  const parts = plan.parts.map((name) => PARTS[name]);
+  const varyByHeaders = [...new Set(parts.flatMap((part) => part.options?.varyByHeaders ?? []))];
+  const options = Object.assign({}, ...parts.map((part) => part.options), { varyByHeaders });
+  const gate = latch();
+
+  async function action(ctx: any) {
+    if (cached) await gate.pass();
+    const seen = [ctx.params.id];
+    for (const { read, personal } of parts) {
+      if (!personal || !options.everyone) seen.push(await read?.(ctx));
+    }
+    const holes = () => parts.map(({ hole }) => hole && ctx.state.hole(hole)).join('é');
+    return BODIES[plan.body](seen, ctx, holes);
   }
 
   const app = new Koa({ proxy: true });
@@ -59,8 +80,8 @@ async function start(
     fronts.splice(at, 0, pages.earlyHits(), (_ctx, next) => (routed++, next()));
   }
   for (const front of fronts) if (front) app.use(front);
-  const use = mount === 'useKoaServer' ? useKoaServer : library.useMvcServer;
-  use(app, { controllers: [PageController], development: false });
+  if (plan.parts.some((name) => /view|closure/.test(name))) app.use(views);
+  declare(library, app, plan.mount, action, cached ? options : undefined);
 
   const server = http.createServer(app.callback());
   await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
@@ -85,11 +106,11 @@ function wayOf({ cache = '' }: Reply, early: boolean): Way {
   return cache.includes('uri-miss') ? 'miss' : 'other';
 }
 
-export async function play(library: Library, mount: string, plan: Plan): Promise<Outcome[]> {
+export async function play(library: Library, plan: Plan): Promise<Outcome[]> {
   const store = new library.MemoryPageStore();
   const pages = library.configurePages({ store, logger: recordingLogger(), storeTimeout: '20s' });
-  const oracle = await start(library, mount, plan, pages, false);
-  const site = await start(library, mount, plan, pages, true);
+  const oracle = await start(library, plan, pages, false);
+  const site = await start(library, plan, pages, true);
   const copies = new Map<string, Reply>();
 
   async function send(visit: Visit, alone: boolean): Promise<Outcome> {
@@ -112,7 +133,13 @@ export async function play(library: Library, mount: string, plan: Plan): Promise
 
   try {
     const outcomes = await Promise.all(plan.crowd.map((visit) => send(visit, false)));
-    for (const visit of plan.queue) outcomes.push(await send(visit, true));
+    for (const visit of plan.queue) {
+      if (visit.followsWrite) {
+        data.menu++;
+        await pages.purge({ tags: ['menu'] });
+      }
+      outcomes.push(await send(visit, true));
+    }
     return outcomes;
   } finally {
     await Promise.all([site.stop(), oracle.stop()]);

@@ -4,6 +4,7 @@ import zlib from 'node:zlib';
 import type Koa from 'koa';
 import session from 'koa-session';
 import type { PageCache, StaticPageOptions } from '../../src';
+import { HANDOVERS, UNSEEN } from './oracle-channels';
 
 /** One habit of an app. It is the same in the app with the cache and in the one without. */
 export interface Part {
@@ -75,11 +76,8 @@ const READERS: Record<string, Part> = {
     headers: AGENT,
     front: after((ctx) => [ctx.get('user-agent'), { ...ctx.headers }, ctx.length, ctx.body]),
   },
-  'parses the query and negotiates': {
-    harmless: true,
-    headers: LANGUAGE,
-    front: before((ctx) => [ctx.query, ctx.URL, ctx.acceptsLanguages('en', 'de')]),
-  },
+  'parses the query': { harmless: true, front: before((ctx) => [ctx.query, ctx.URL]) },
+  negotiates: { headers: LANGUAGE, front: before((ctx) => ctx.acceptsLanguages('en', 'de')) },
   'state from a header': {
     headers: TENANT,
     front: before((ctx) => (ctx.state.tenant = { name: ctx.get('x-tenant') })),
@@ -236,12 +234,8 @@ const ACTIONS: Record<string, Part> = {
   },
 };
 
-/** A render is not shown tracking parameters, and sees the others in order of their names. */
-function counted(pairs: [string, unknown][]) {
-  return pairs
-    .filter(([name]) => name !== 'utm_source')
-    .sort(([a], [b]) => (a < b ? -1 : Number(a > b)));
-}
+/** A render is not shown tracking parameters. */
+const counted = (pairs: [string, unknown][]) => pairs.filter(([name]) => name !== 'utm_source');
 
 function hole(
   name: string,
@@ -279,8 +273,8 @@ export const HOLES: Record<string, Part> = {
   }),
 };
 
-/** A new kind of part is one more table here. */
-export const PARTS: Record<string, Part> = {
+/** A new kind of habit is one more table here. */
+export const HABITS: Record<string, Part> = {
   ...READERS,
   ...REWRITERS,
   ...COMPRESSORS,
@@ -289,6 +283,8 @@ export const PARTS: Record<string, Part> = {
   ...ACTIONS,
   ...HOLES,
 };
+
+export const PARTS: Record<string, Part> = { ...HABITS, ...HANDOVERS, ...UNSEEN };
 
 const FILLER = 'Grüße '.repeat(200);
 const textOf = (seen: unknown, _ctx: unknown, holes: () => string) =>

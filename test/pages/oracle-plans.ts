@@ -7,9 +7,15 @@ export interface Visit {
   headers: Record<string, string>;
   /** It sends the validator of the copy that it got last for this URL, as a browser does. */
   revalidates: boolean;
+  /** The data changes, and its tag is purged, just before. */
+  followsWrite?: boolean;
 }
 
+export const CONTROLLER_MOUNTS = ['useKoaServer', 'useMvcServer'];
+export const MOUNTS = [...CONTROLLER_MOUNTS, 'staticPage() on a route', 'staticPage() on the app'];
+
 export interface Plan {
+  mount: string;
   /** Names in `PARTS`, outermost first. */
   parts: string[];
   body: string;
@@ -55,13 +61,17 @@ function visitsFor(parts: string[]) {
   const urls = fc.array(url, { minLength: 1, maxLength: 3 });
   const people = fc.array(headersFor(parts), { minLength: 3, maxLength: 4 });
   const picks = (minLength: number, maxLength: number) =>
-    fc.array(fc.tuple(fc.nat(11), fc.nat(11), fc.boolean()), { minLength, maxLength });
+    fc.array(fc.tuple(fc.nat(11), fc.nat(11), fc.boolean(), mostly(false, 6, [true])), {
+      minLength,
+      maxLength,
+    });
   return fc.tuple(urls, people, picks(2, 4), picks(6, 10)).map(([urls, people, ...groups]) => {
     const [crowd, queue] = groups.map((group) =>
-      group.map(([where, who, revalidates]) => ({
+      group.map(([where, who, revalidates, followsWrite]) => ({
         url: urls[where % urls.length],
         headers: people[who % people.length],
         revalidates,
+        followsWrite,
       })),
     );
     return { crowd, queue };
@@ -71,10 +81,11 @@ function visitsFor(parts: string[]) {
 const compressorsFirst = (parts: string[]) =>
   parts.toSorted((a, b) => Number(!PARTS[a].compresses) - Number(!PARTS[b].compresses));
 
-export function plans(names = Object.keys(PARTS)): fc.Arbitrary<Plan> {
+export function plans(names: string[], mounts = MOUNTS): fc.Arbitrary<Plan> {
   return fc.shuffledSubarray(names, { minLength: 1, maxLength: 4 }).chain((parts) =>
     fc
       .record({
+        mount: fc.constantFrom(...mounts),
         body: fc.constantFrom(...Object.keys(BODIES)),
         earlyAt: fc.option(fc.nat(parts.length), { freq: 4 }),
         visits: visitsFor(parts),
