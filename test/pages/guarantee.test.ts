@@ -1,5 +1,13 @@
 // Two requests share a page only if they agree in every header that the app read.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import https from 'node:https';
+import { AddressInfo } from 'node:net';
+import path from 'node:path';
+import { onCleanup, tempDir } from '../helpers/cleanup';
+import { describeWith } from '../helpers/programs';
 import { after, before, Blueprint, COLLAPSED, MOUNTS, setting, STORED, twins } from './twins';
 
 const scope = new AsyncLocalStorage<string>();
@@ -168,6 +176,45 @@ test('with isPersonal, a choice in a cookie picks a variant, and a session id do
     }));
   expect(await round(visitors('a'))).toEqual([STORED, STORED, STORED]);
   expect(await round(visitors('b'))).toEqual(['hit', 'hit', 'hit']);
+});
+
+describeWith(['openssl'], 'over TLS', () => {
+  test('a client certificate counts as Authorization does', async () => {
+    const [key, cert] = ['key.pem', 'cert.pem'].map((name) => path.join(tempDir(), name));
+    const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost`;
+    execFileSync('openssl', [...request.split(' '), '-keyout', key, '-out', cert], {
+      stdio: 'pipe',
+    });
+    const identity = { key: fs.readFileSync(key), cert: fs.readFileSync(cert) };
+    const { cached } = await twins(
+      'useKoaServer',
+      unseen((ctx) => ctx.socket.getPeerCertificate().subject?.CN ?? 'a guest'),
+    );
+    const asking = { ...identity, requestCert: true, rejectUnauthorized: false };
+    const server = https.createServer(asking, cached.app.callback()).listen(0, '127.0.0.1');
+    onCleanup(() => new Promise((resolve) => server.close(resolve).closeAllConnections()));
+    await once(server, 'listening');
+
+    const { port } = server.address() as AddressInfo;
+    const to = {
+      host: '127.0.0.1',
+      port,
+      path: '/p/1',
+      servername: 'localhost',
+      ca: identity.cert,
+    };
+    const answers = [];
+    for (const shown of [identity, {}, identity, {}]) {
+      const [response] = await once(https.get({ ...to, ...shown, agent: false }), 'response');
+      answers.push(`${await response.toArray()}: ${response.headers['cache-status']}`);
+    }
+    expect(answers).toEqual([
+      'for localhost: stillpage; fwd=bypass; detail=authorization',
+      `for a guest: stillpage; ${STORED}`,
+      'for localhost: stillpage; fwd=bypass; detail=authorization',
+      'for a guest: stillpage; hit',
+    ]);
+  });
 });
 
 test('a shared page is one page for all whom the guard admits', async () => {

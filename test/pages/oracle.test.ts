@@ -104,7 +104,7 @@ describe('each pair of a source and a channel', () => {
     }
   });
 
-  // If one of these comes to be right, the manual's list of limits is out of date.
+  // These are the limits that the manual lists.
   test('that the cache cannot see gives a wrong page unless the route declares it', async () => {
     for (const [name, part] of Object.entries(UNSEEN)) {
       const outcomes = await play(current, inTurn(name, part, 'useKoaServer'));
