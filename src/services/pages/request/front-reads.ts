@@ -1,8 +1,10 @@
 import type { Context } from 'koa';
+import { cookiesAskedOf, watchCookiesOf } from '../../../internals/koa/cookie-reads';
 import type { HeaderWatch } from '../../../internals/node/header-watch';
 import { OF_A_BODY } from '../rules/headers';
-import { kindOfFrontRead, type FrontRead, type FrontReadKind } from '../rules/reads';
+import { kindOfFrontRead, picksVariant, type FrontRead, type FrontReadKind } from '../rules/reads';
 import type { PageRoute } from '../settings/page-route';
+import { cookiesIn } from './cookies';
 
 /** The headers that middleware in front has read and that count, by name. */
 export type FrontReads = ReadonlyMap<string, Exclude<FrontReadKind, 'ignored'>>;
@@ -55,6 +57,19 @@ function kindOf(read: FrontRead): FrontReadKind {
   if (!kinds) byName.set(read.name, (kinds = []));
   const flags = Number(read.isPresent) + 2 * Number(read.withAll) + 4 * Number(read.repeatsOrigin);
   return (kinds[flags] ??= kindOfFrontRead(read));
+}
+
+/** The names of the cookies that middleware in front has read, and that pick a variant. */
+export function frontCookiesOf(ctx: Context, route: PageRoute): string[] | undefined {
+  if (!route.hasIsPersonal) return undefined;
+  watchCookiesOf(ctx.app);
+  const asked = cookiesAskedOf(ctx.req);
+  if (!asked) return undefined;
+  return [...asked].filter((name) => {
+    const sent = cookiesIn(ctx.req.headers.cookie).find((cookie) => cookie.name === name);
+    const value = sent?.text.slice(name.length + 1) ?? '';
+    return picksVariant({ route, isIgnored: route.ignoresCookie(name), value });
+  });
 }
 
 /** Whether the header says no more than `ctx.host`, for which Koa itself reads these. */
