@@ -10,7 +10,7 @@ import { Container } from 'typedi';
 import { tempDir } from '../helpers/cleanup';
 import { latch } from '../helpers/timing';
 import { Edge } from './edge';
-import { arrivals, bypassed, MOUNTS, OnePage, onePage, STORED, unstored } from './site';
+import { arrivals, bypassed, MOUNTS, OnePage, onePage, STORED } from './site';
 
 const as = (name: string, more = {}) => ({ cookie: `user=${encodeURIComponent(name)}`, ...more });
 const signIn = (ctx, next) => {

@@ -6,7 +6,7 @@ import { MemoryPageStore } from '../stores/memory-page-store';
 import { ALL_PAGES } from '../stores/page';
 import { PageStore } from '../stores/page-store';
 import type { App } from './background/self-request';
-import { disassemble } from './components';
+import { disassemble } from './assemble';
 import { hookKoa } from '../../internals/koa/request-hooks';
 import { PurgeSet } from './purging/purge-set';
 import { PAGES_RULES, type PagesOptions } from './settings/options';

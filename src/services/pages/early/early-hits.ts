@@ -3,7 +3,7 @@ import { unsupportedInApp } from '../../../internals/koa/probe';
 import { HeaderWatch } from '../../../internals/node/header-watch';
 import { CacheStatus } from '../../http/cache-status';
 import type { Page } from '../../stores/page';
-import type { Components } from '../components';
+import type { Components } from '../serving/components';
 import { needsOwnHoles } from '../holes/own-holes';
 import { Exchange, type Arrival } from '../request/exchange';
 import { completeKey, originOf } from '../request/page-key';

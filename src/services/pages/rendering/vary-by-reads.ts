@@ -15,7 +15,8 @@ export function readsOfVaryBy(exchange: Exchange): Set<string> {
   const noteParameter = (name: string): void => void reads.add(`query:${name}`);
   const listener = { read: noteParameter, copied: noteParameter, listed: ignore, wrote: ignore };
   const inherited = Object.getPrototypeOf(ctx.request) as object;
-  const get = (): object => observed(Reflect.get(inherited, 'query', ctx.request), listener);
+  const query = (): object => Reflect.get(inherited, 'query', ctx.request) as object;
+  const get = (): object => observed(query(), listener);
   const undo = [
     override(ctx.request, 'query', { get }),
     watchCookieReads(ctx, (name) => reads.add(`cookie:${name}`)),

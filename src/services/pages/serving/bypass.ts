@@ -1,7 +1,7 @@
 import { CAME_BEFORE_HOOK } from '../../../internals/koa/probe';
 import { CacheStatus } from '../../http/cache-status';
 import { urlTagsOfPurge } from '../../stores/tags';
-import type { Components } from '../components';
+import type { Components } from './components';
 import { fillOwnRender } from '../holes/own-holes';
 import { PurgeSet } from '../purging/purge-set';
 import type { Exchange } from '../request/exchange';

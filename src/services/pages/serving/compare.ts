@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isFresh, type Page } from '../../stores/page';
-import type { Components } from '../components';
+import type { Components } from './components';
 import { frameOf } from '../holes/joined-page';
 import type { Exchange } from '../request/exchange';
 

@@ -8,7 +8,7 @@ import { CacheStatus } from '../../http/cache-status';
 import { restoreHeaders, snapshotHeaders, type HeaderSnapshot } from '../../http/response-headers';
 import { isFresh, type Page } from '../../stores/page';
 import type { PurgeMark } from '../../stores/page-store';
-import type { Components } from '../components';
+import type { Components } from './components';
 import type { Attempt } from '../rendering/attempt';
 import { DataWatch } from '../rendering/data-watch';
 import { render, type Refused } from '../rendering/render';

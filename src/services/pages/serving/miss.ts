@@ -1,7 +1,7 @@
 import { CacheStatus } from '../../http/cache-status';
 import { namesIn } from '../../http/response-headers';
 import type { Page } from '../../stores/page';
-import type { Components } from '../components';
+import type { Components } from './components';
 import { headersCase, type Attempt } from '../rendering/attempt';
 import { keptAtOrigin, withConditions } from '../rendering/describe-page';
 import type { RenderedPage } from '../rendering/render';

@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import { unsupportedIn } from '../../../internals/koa/probe';
 import { routePathOf } from '../../../internals/router/layers';
-import type { Components } from '../components';
+import type { Components } from './components';
 import { DataWatch } from '../rendering/data-watch';
 import { backgroundOf } from '../request/background';
 import { Exchange, type Arrival } from '../request/exchange';

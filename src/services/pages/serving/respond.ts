@@ -5,7 +5,7 @@ import { restrictionIn } from '../../http/cache-control';
 import { CacheStatus } from '../../http/cache-status';
 import { replayHeaders } from '../../http/response-headers';
 import type { Page, PageInfo } from '../../stores/page';
-import type { Components } from '../components';
+import type { Components } from './components';
 import type { JoinedPage } from '../holes/joined-page';
 import { joinFor, needsOwnHoles } from '../holes/own-holes';
 import { VisitorHoles } from '../holes/visitor-holes';

@@ -1,4 +1,4 @@
-import type { Components } from '../../pages/components';
+import type { Components } from '../../pages/serving/components';
 import { PurgeSet } from '../../pages/purging/purge-set';
 import { ALL_PAGES } from '../../stores/page';
 import type { Catalogue } from '../database/catalogue';

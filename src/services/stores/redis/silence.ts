@@ -25,7 +25,8 @@ export class Silence {
 
   asked(): void {
     this.#since ??= performance.now();
-    this.#timer ??= setTimeout(() => void this.#look(), LOOK_EVERY_MS).unref();
+    if (this.#timer) return;
+    this.#timer = setTimeout(() => void this.#look(), LOOK_EVERY_MS).unref();
   }
 
   /** Call it on an answer, and when there is no reason to wait for one any more. */

@@ -7,29 +7,14 @@ import { Refresher } from './background/refresher';
 import type { Extensions } from './storing/extensions';
 import { GuardedStore } from './storing/guarded-store';
 import { ExpirySpread } from './rendering/expiry-spread';
+import type { Components } from './serving/components';
 import { Sampler } from './serving/sampler';
 import { StoredPages } from './serving/stored-pages';
 import { PageSender } from './sending/page-sender';
 import { Monitor } from './observing/monitor';
 import type { PagesOptions } from './settings/options';
 import { Purger } from './purging/purger';
-import { settingsOf, type Settings } from './settings/settings';
-
-/** The pieces of a `PageCache`. What uses them picks the few that it needs. */
-export interface Components {
-  readonly settings: Settings;
-  readonly store: GuardedStore;
-  readonly stored: StoredPages;
-  readonly sampler: Sampler;
-  readonly anonymous: AnonymousRenders;
-  readonly spread: ExpirySpread;
-  readonly monitor: Monitor;
-  readonly sender: PageSender;
-  readonly purger: Purger;
-  readonly refresher: Refresher;
-  readonly publishing: Publishing;
-  readonly extensions: Extensions;
-}
+import { settingsOf } from './settings/settings';
 
 export function assemble(
   pageStore: PageStore,
