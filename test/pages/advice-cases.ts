@@ -39,6 +39,7 @@ const each = (name: string, ...values: string[]) => values.map((value) => ({ [na
 const many = (name: string, count: number) =>
   Array.from({ length: count }, (_, i) => ({ [name]: `value ${i}` }));
 const doing = (step: (ctx: any) => unknown) => (ctx) => (step(ctx), 'page');
+const languageOf = (ctx): string => ctx.acceptsLanguages('en', 'de');
 const page = () => 'page';
 const early = { beforeEarlyHits: () => [] };
 const switchedOff = {
@@ -266,16 +267,45 @@ const NOT_STORED: Cases = {
     },
     fixes: { 'use a version of Koa': { front: undefined } },
   },
-  variants: {
-    front: setting((ctx) => (ctx.state.device = ctx.get('user-agent'))),
-    action: doing((ctx) => ctx.state.device),
-    provoke: (site) => site.round(many('user-agent', 65)),
-    visitors: each('user-agent', 'Phone', 'Desktop'),
-    fixes: {
-      'Reduce that to a few values': {
-        front: setting((ctx) => (ctx.state.device = ctx.get('user-agent') === 'Phone')),
+  variants: [
+    {
+      front: setting((ctx) => (ctx.state.device = ctx.get('user-agent'))),
+      action: doing((ctx) => ctx.state.device),
+      provoke: (site) => site.round(many('user-agent', 65).flatMap((it) => [it, it])),
+      visitors: each('user-agent', 'Phone', 'Desktop'),
+      fixes: {
+        'Reduce that to a few values': {
+          front: setting((ctx) => (ctx.state.device = ctx.get('user-agent') === 'Phone')),
+        },
+        "ignoreState: ['device']": { options: { ignoreState: ['device'] } },
       },
-      ignoreState: { options: { ignoreState: ['device'] } },
+    },
+    {
+      front: setting((ctx) => {
+        const language = languageOf(ctx);
+        ctx.language = () => language;
+      }),
+      action: (ctx) => ctx.language(),
+      provoke: (site) =>
+        site.round(times(65, 0).map((_, i) => ({ 'accept-language': `de, en;q=0.${i}` }))),
+      visitors: each('accept-language', 'de-CH, de', 'en-GB, en'),
+      fixes: {
+        'reduce it to a few values in varyBy': {
+          options: { ignoreHeaders: ['accept-language'], varyBy: languageOf },
+        },
+      },
+    },
+  ],
+  'changing-value': {
+    ...perRequest('id', token),
+    action: (ctx) => `<p>${ctx.state.id}</p>`,
+    provoke: (site) => site.round(times(4, {})),
+    fixes: {
+      "ignoreState: ['id']": {
+        action: doing((ctx) => ctx.state.id),
+        options: { ignoreState: ['id'] },
+      },
+      'in a hole with { always: true }': { ...inHole('id'), action: undefined },
     },
   },
   'set-cookie': {
@@ -461,6 +491,19 @@ const STORED: Cases = {
         options: { varyByHeaders: ['x-tenant'] },
       },
       ignoreHeaders: { options: { ignoreHeaders: ['x-tenant'] }, gives: 'a file' },
+    },
+  },
+  'shared-header': {
+    mount: 'useMvcServer',
+    front: setting((ctx) => (ctx.res.locals = { tenant: ctx.get('x-tenant') })),
+    options: { shared: true },
+    visitors: each('x-tenant', 'north', 'south'),
+    fixes: {
+      varyByHeaders: {
+        action: (ctx) => ctx.res.locals.tenant,
+        options: { shared: true, varyByHeaders: ['x-tenant'] },
+      },
+      ignoreHeaders: { options: { shared: true, ignoreHeaders: ['x-tenant'] } },
     },
   },
   'known-by-header': {

@@ -64,15 +64,19 @@ async function follow(app: App, { gives = 'hits', ...changes }: Fix) {
   await visitAll(site, fixed, 2);
   const outcomes = new Set(await visitAll(site, fixed));
   const hit = fixed.options?.verify ? 'fwd=request; detail=verified' : 'hit';
-  if (gives !== 'silence') expect([...outcomes]).toEqual([gives === 'early hits' ? 'early hit' : hit]);
-  if (gives === 'a file') expect(await site.stored()).toContainEqual(expect.objectContaining({ reach: 'file' }));
+  if (gives !== 'silence')
+    expect([...outcomes]).toEqual([gives === 'early hits' ? 'early hit' : hit]);
+  if (gives === 'a file')
+    expect(await site.stored()).toContainEqual(expect.objectContaining({ reach: 'file' }));
   if (gives !== 'hits') expect(site.warnings()).toEqual([]);
   expect(site.warnings().filter((line) => line.includes('is not cached'))).toEqual([]);
 }
 
 test('every piece of advice has a case, and every case a fix', () => {
   const idsOf = (tables: object) =>
-    Object.entries(tables).flatMap(([name, table]) => Object.keys(table).map((id) => `${name} ${id}`));
+    Object.entries(tables).flatMap(([name, table]) =>
+      Object.keys(table).map((id) => `${name} ${id}`),
+    );
   expect(idsOf(CASES).sort()).toEqual(idsOf(TABLES).sort());
   const cases = Object.values(CASES).flatMap((table) => Object.values(table).flat());
   expect(cases.filter(({ fixes }) => Object.keys(fixes).length === 0)).toEqual([]);
@@ -85,7 +89,9 @@ describe.each(Object.keys(CASES))('%s', (table) => {
 
   describe.each(cases)('%s', (id, { fixes, ...app }) => {
     test('is given, once, with the words that the fixes follow', async () => {
-      const words = await (table === 'DASHBOARD' ? fromDashboard(app, id) : fromLog(app, table, id));
+      const words = await (table === 'DASHBOARD'
+        ? fromDashboard(app, id)
+        : fromLog(app, table, id));
       for (const quoted of Object.keys(fixes)) expect(words).toContain(quoted);
     });
 
@@ -97,14 +103,20 @@ describe('a route that is never cached says why, once', () => {
   test.each<[string, App]>([
     ['has advice of its own', { action: (ctx) => (ctx.set('Cache-Control', 'no-store'), 'page') }],
     ['has no words of its own', { url: '/p/1#top' }],
-    ['is that the body is empty', { mount: 'staticPage()', action: (ctx) => ((ctx.status = 200), ctx) }],
+    [
+      'is that the body is empty',
+      { mount: 'staticPage()', action: (ctx) => ((ctx.status = 200), ctx) },
+    ],
     [
       'is a value that differs for each request',
-      { front: setting((ctx) => (ctx.state.now = process.hrtime())), action: (ctx) => (ctx.state.now, 'page') },
+      {
+        front: setting((ctx) => (ctx.state.now = process.hrtime())),
+        action: (ctx) => (ctx.state.now, 'page'),
+      },
     ],
   ])('if the reason %s', async (_which, app) => {
     const site = await start(app);
     expect(await visitAll(site, app, PAST_PATIENCE)).not.toContain('hit');
-    expect(site.warnings()).toHaveLength(1);
+    expect(site.warnings().filter((line) => /not cached|no page/.test(line))).toHaveLength(1);
   });
 });

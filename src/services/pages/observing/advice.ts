@@ -41,9 +41,15 @@ export const NOT_STORED: Record<string, (name?: string) => string> = {
   unsupported: (fault = 'the app replaced or ended our watch on the request') =>
     `We cannot see all that the app reads of a request: ${fault}. Import koa-stillpage before the ` +
     'first request, and use a version of Koa and Node that it supports.',
-  variants: (name) =>
-    `A URL has too many variants, by ${name}. Reduce that to a few values in middleware in front, ` +
-    'or if it does not shape the page, add it to ignoreHeaders or ignoreState.',
+  variants: (name = '') =>
+    `A URL has too many variants, by ${name}. ` +
+    (name.startsWith('the header')
+      ? 'Add it to ignoreHeaders, and if it shapes the page, reduce it to a few values in varyBy.'
+      : 'Reduce that to a few values in middleware in front, or if it does not shape the page, set ' +
+        `${ignoring(name)}.`),
+  'changing-value': (name) =>
+    `It reads ${name}, which is new on every request. If it does not shape the page, set ` +
+    `${ignoring(name)}. Else read it only in a hole with { always: true }.`,
   'set-cookie': (name) =>
     `The response sets the cookie ${name}. Set it only where it is needed, or only for requests ` +
     'that are not for a static page. If middleware sets it, { everyone: true } allows that.',
@@ -105,6 +111,10 @@ export const STORED: Record<string, (name?: string) => string> = {
     `has a private page for each value of the header ${name}, because middleware in front reads it. ` +
     'If it picks a public variant, add it to varyByHeaders; if it does not shape the page, to ' +
     'ignoreHeaders.',
+  'shared-header': (name) =>
+    `is shared, so all who reach it get one page, though middleware in front reads the header ${name}. ` +
+    'If that picks a variant, such as a tenant, add it to varyByHeaders; if it only admits the ' +
+    'visitor, to ignoreHeaders.',
   'known-by-header': (name) =>
     `is for everyone, so a request with the header ${name}, which middleware in front reads, gets ` +
     'the page of a request without it. If it picks a variant, add it to varyByHeaders; if not, to ' +

@@ -3,6 +3,7 @@ import { headerChanges, noncesIn, snapshotHeaders } from '../../http/response-he
 import { conditionsFor, inputDigest } from '../request/conditions';
 import type { Exchange } from '../request/exchange';
 import { keepValues } from '../request/left-values';
+import { readNoveltyObstacle } from '../rules/handed';
 import { mayBeSecret } from '../rules/headers';
 import {
   APP,
@@ -24,7 +25,7 @@ import type { Hiding } from './hide-inputs';
 import { judgeReads } from './judge-reads';
 import { printedHidden, searchIn } from './printed';
 import type { Output } from './produce';
-import type { RenderWatch } from './render-watch';
+import { isOnRequest, type RenderWatch } from './render-watch';
 
 export interface PageNeeds {
   readonly settings: Settings;
@@ -77,7 +78,8 @@ export function makePage(attempt: Attempt, seen: Seen, needs: PageNeeds): Page |
   const ofReads = conditionsOfReads(attempt, seen);
   const ofHanded =
     watch.hasHandedState && seen.toHand ? recordHanded(exchange, seen.toHand, search) : undefined;
-  const refusal = ofReads.obstacle ?? ofHanded?.obstacle;
+  const refusal =
+    ofReads.obstacle ?? ofHanded?.obstacle ?? everNewRead(exchange, seen, ofReads.conditions);
   if (refusal) {
     route.lessons.noteInputRead();
     return refusal;
@@ -103,6 +105,21 @@ export function makePage(attempt: Attempt, seen: Seen, needs: PageNeeds): Page |
     mark: data.mark,
   });
   return info.expiresAt > startedAt ? { info, body, encoded: {} } : { reason: 'expired' };
+}
+
+/** A value that differs among requests which agree in the headers that were read in front. */
+function everNewRead(
+  { route, id }: Exchange,
+  { inFront }: Seen,
+  read: Conditions,
+): Finding | undefined {
+  const alike = id.key + JSON.stringify(inFront);
+  const findings = Object.entries(read).map(([input, digest]) =>
+    digest !== null && isOnRequest(input)
+      ? readNoveltyObstacle(input, route.handedHistory.noteValue(alike, `read ${input}`, digest))
+      : undefined,
+  );
+  return findings.find(Boolean);
 }
 
 /** It is a redirect that may have been made of the query. */

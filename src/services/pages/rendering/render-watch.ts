@@ -256,6 +256,6 @@ function wrapped(method: object, wrap: Wrap): (...args: unknown[]) => unknown {
 }
 
 /** Whether middleware in front can find this input on the request's objects after the render. */
-function isOnRequest(input: string): boolean {
+export function isOnRequest(input: string): boolean {
   return /^(state|locals|ctx|request|req):/.test(input);
 }

@@ -3,6 +3,7 @@ import type { PurgeMark } from '../../stores/page-store';
 import { fillOwnRender } from '../holes/own-holes';
 import { conditionsFor } from '../request/conditions';
 import { hasSession, sessionOf } from '../request/cookies';
+import { exemptAsShared } from '../request/front-reads';
 import { keepParams } from '../request/page-key';
 import type { Finding } from '../rules/rule';
 import { ignoresFrontCookies } from '../rules/store';
@@ -23,6 +24,8 @@ export interface RenderedPage {
   readonly usedSession: boolean;
   /** The hidden parameters and cookies that the render asked for. */
   readonly missed: ReadonlySet<string>;
+  /** A header that middleware in front has read, and that makes no variant because of `shared`. */
+  readonly sharedHeader: string | undefined;
   /** What the render had set, and a hole then read. */
   readonly readByHoles: ReadonlySet<string>;
   /** What the action threw, if that is the page. */
@@ -49,6 +52,7 @@ async function watchedRender(attempt: Attempt, needs: PageNeeds): Promise<Render
   const { ctx, route, id, visitor } = exchange;
   const startedAt = needs.settings.clock.now();
   const restoreParams = keepParams(ctx);
+  const sharedHeader = exemptAsShared(ctx, route, exchange.headerWatch);
   const chosen = readsOfVaryBy(exchange);
   const inFront = conditionsFor(exchange, exchange.frontInputs);
   const toHand = exchange.isFirst ? undefined : noteValuesToHand(exchange);
@@ -86,6 +90,7 @@ async function watchedRender(attempt: Attempt, needs: PageNeeds): Promise<Render
       mark: data.mark as PurgeMark,
       usedSession: !!made.info.readsSession && hasSession(ctx),
       missed: hiding.missed,
+      sharedHeader,
       readByHoles: watch.readByHoles,
       error,
     };

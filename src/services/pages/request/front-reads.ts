@@ -79,3 +79,18 @@ export function repeatsOrigin(ctx: Context, name: string): boolean {
   const value = ctx.req.headers[name];
   return value === undefined || value === ctx.host;
 }
+
+/** A header of the request that middleware in front has asked for, and that only `shared` exempts. */
+export function exemptAsShared(
+  ctx: Context,
+  route: PageRoute,
+  watch: HeaderWatch | undefined,
+): string | undefined {
+  if (!route.shared || !watch) return undefined;
+  const read = { route: { ...route, shared: false }, isPresent: true, withAll: false };
+  return [...watch.names].find(
+    (name) =>
+      watch.sent(name) !== undefined &&
+      kindOfFrontRead({ ...read, name, repeatsOrigin: repeatsOrigin(ctx, name) }) === 'identifying',
+  );
+}

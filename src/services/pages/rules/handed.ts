@@ -94,3 +94,10 @@ export const NOVELTIES: readonly Rule<HandedNovelty, Finding>[] = [
 
 export const noveltyObstacle = (facts: HandedNovelty): Finding | undefined =>
   decide(NOVELTIES, facts);
+
+/** The same for a value on `ctx.state` or the like that the render has read by name. */
+export const readNoveltyObstacle = (input: string, newInARow: number): Finding | undefined =>
+  noveltyObstacle({ input, isSuspect: false, newInARow }) && {
+    reason: 'changing-value',
+    name: spellInput(input),
+  };

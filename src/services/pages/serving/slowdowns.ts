@@ -5,7 +5,10 @@ import { APP, REWRITTEN, sourceAndName, spellInput } from '../rules/inputs';
 import type { Finding } from '../rules/rule';
 
 /** What its author should know of a page that was stored: what slows it, and what it was not shown. */
-export function slowdownsOf(exchange: Exchange, { page, missed }: RenderedPage): Finding[] {
+export function slowdownsOf(
+  exchange: Exchange,
+  { page, missed, sharedHeader }: RenderedPage,
+): Finding[] {
   const { ctx, id, request } = exchange;
   const { conditions = {}, status, etag, isPrivate } = page.info;
   const identifying = isPrivate ? request.identifyingHeader : undefined;
@@ -16,6 +19,7 @@ export function slowdownsOf(exchange: Exchange, { page, missed }: RenderedPage):
   return [
     ...inputs.flatMap(findingOf),
     ...(identifying ? [{ reason: 'private-header', name: identifying }] : []),
+    ...(sharedHeader ? [{ reason: 'shared-header', name: sharedHeader }] : []),
     ...(isRerouted(ctx, id) ? [{ reason: 'rerouted' }] : []),
     ...(etag ? [{ reason: 'own-etag' }] : []),
     ...[...missed]
