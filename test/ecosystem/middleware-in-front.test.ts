@@ -227,7 +227,9 @@ describe.each(MOUNTS)('under %s', (_name, mount) => {
     ])('does not get the page of a rewritten URL under "%s"', async (base, use) => {
       const { pages, publishedWith } = publishing();
       const action = (ctx) => `<p>${ctx.params.id}</p>`;
-      const { get } = await onePage(use, action, { pages, outer: [partners] });
+      // Otherwise no page would be published, since middleware reads this header.
+      const options = { ignoreHeaders: ['x-partner'] };
+      const { get } = await onePage(use, action, { pages, options, outer: [partners] });
       for (const cache of [STORED, 'hit']) {
         const reply = await get(`${base}/p/1`, { 'x-partner': '1' });
         expect(reply).toMatchObject({ cache, text: '<p>trade-1</p>' });

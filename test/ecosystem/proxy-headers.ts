@@ -32,7 +32,11 @@ export const PROXIES: Record<string, (n: number) => Headers> = {
     'x-scheme': 'https',
     'x-original-forwarded-for': address(n),
   }),
-  Traefik: (n) => ({ ...forwarded(n), 'x-forwarded-server': `traefik-${n}`, 'x-real-ip': address(n) }),
+  Traefik: (n) => ({
+    ...forwarded(n),
+    'x-forwarded-server': `traefik-${n}`,
+    'x-real-ip': address(n),
+  }),
   'Envoy and Istio': (n) => ({
     ...forwarded(n),
     'x-envoy-external-address': address(n),
@@ -145,5 +149,9 @@ export const PROXIES: Record<string, (n: number) => Headers> = {
     'x-vercel-ja4-digest': hex(n, 30),
   }),
   Render: (n) => ({ ...forwarded(n), 'rndr-id': hex(n, 16), 'render-proxy-ttl': '4' }),
-  Railway: (n) => ({ ...forwarded(n), 'x-railway-request-id': hex(n, 22), 'x-railway-edge': 'europe' }),
+  Railway: (n) => ({
+    ...forwarded(n),
+    'x-railway-request-id': hex(n, 22),
+    'x-railway-edge': 'europe',
+  }),
 };

@@ -260,3 +260,72 @@ test('a GET that names a Content-Type has pages of its own, and costs the others
     expect(await get('/p', { 'content-type': 'a/b' })).toMatchObject({ cache, text: 'as a/b' });
   }
 });
+
+test('one mount on two routers keeps their pages apart', async () => {
+  const cache = staticPage();
+  const routes = (text: string) =>
+    new Router().get('/p', cache, (ctx) => void (ctx.body = text)).routes();
+  const [inside, outside] = [routes('inside'), routes('outside')];
+  const { get } = await appWith(() => [
+    (ctx: any, next) => (ctx.get('user-agent') ? inside : outside)(ctx, next),
+  ]);
+  for (const cache of [STORED, 'hit']) {
+    expect(await get('/p', { 'user-agent': 'a' })).toMatchObject({ cache, text: 'inside' });
+    expect(await get('/p')).toMatchObject({ cache, text: 'outside' });
+  }
+});
+
+test('a guard behind a shared page may go by the session', async () => {
+  const session = (ctx, next) => ((ctx.session = { name: ctx.cookies.get('user') }), next());
+  const [signedIn, onlyAnn] = [
+    guard((ctx) => ctx.session.name),
+    guard((ctx) => ctx.session.name === 'ann'),
+  ];
+  const { get } = await appWith(() => [
+    session,
+    signedIn,
+    staticPage({ shared: true }),
+    onlyAnn,
+    counter(),
+  ]);
+  for (const cache of [STORED, 'hit']) {
+    expect((await get('/admin', { cookie: 'user=ann' })).cache).toBe(cache);
+    expect((await get('/admin', { cookie: 'user=bob' })).status).toBe(403);
+  }
+});
+
+test('a sign-in behind it works, though isPersonal was asked before that', async () => {
+  const signIn = (ctx, next) => ((ctx.state.user = ctx.cookies.get('user')), next());
+  const greet = (ctx) => void (ctx.body = `Hello ${ctx.state.user ?? 'guest'}`);
+  const isPersonal = (ctx) => Boolean(ctx.state.user);
+  const { get } = await appWith(() => [staticPage(), signIn, greet], { isPersonal });
+  for (const cache of [STORED, 'hit', 'hit']) {
+    expect((await get('/p', { cookie: 'user=ann' })).text).toBe('Hello ann');
+    expect(await get('/p', { cookie: '_ga=1' })).toMatchObject({ cache, text: 'Hello guest' });
+  }
+});
+
+test('a getter that middleware has defined on the request counts, as that of request-ip', async () => {
+  const agent = (ctx, next) => {
+    const value = ctx.get('user-agent');
+    Object.defineProperty(ctx.req, 'agent', { get: () => value, configurable: true });
+    return next();
+  };
+  const { get } = await appWith(() => [
+    agent,
+    staticPage(),
+    (ctx: any) => void (ctx.body = ctx.req.agent),
+  ]);
+  for (const cache of [STORED, 'hit']) {
+    for (const text of ['a', 'b'])
+      expect(await get('/p', { 'user-agent': text })).toMatchObject({ cache, text });
+  }
+});
+
+test('a purge of a URL covers an alias that middleware in front rewrites to it', async () => {
+  const alias = (ctx, next) => ((ctx.path = ctx.path.replace('/old/', '/news/')), next());
+  const { get, pages } = await appWith(() => [alias, staticPage(), counter()]);
+  for (const cache of [STORED, 'hit']) expect((await get('/old/1')).cache).toBe(cache);
+  await pages.purge({ urls: ['/news/1'] });
+  expect((await get('/old/1')).cache).toBe(STORED);
+});

@@ -9,7 +9,10 @@ describe.each(MOUNTS)('under %s', (mount) => {
   describe('the query keeps its order', () => {
     test('for a sort', async () => {
       const { round } = await twins(mount, { action: (ctx) => Object.keys(ctx.query).join() });
-      for (const query of ['order[price]=asc&order[name]=desc', 'order[name]=desc&order[price]=asc']) {
+      for (const query of [
+        'order[price]=asc&order[name]=desc',
+        'order[name]=desc&order[price]=asc',
+      ]) {
         expect(await round([{}, {}], `/p/1?${query}`)).toEqual([STORED, 'hit']);
       }
     });
@@ -134,10 +137,14 @@ describe.each(MOUNTS)('under %s', (mount) => {
     test.each<[string, (ctx: any) => unknown]>([
       ['ctx.throw', (ctx) => ctx.throw(404, 'No such article')],
       ['ctx.assert', (ctx) => ctx.assert(false, 404, 'No such article')],
-      ['an error that has only status', () => Promise.reject(Object.assign(new Error(), { status: 404 }))],
+      [
+        'an error that has only status',
+        () => Promise.reject(Object.assign(new Error(), { status: 404 })),
+      ],
     ])('the 404 of %s is kept', async (_how, action) => {
       const { visit } = await twins(mount, { action, options });
-      for (const cache of [STORED, 'hit']) expect(await visit()).toMatchObject({ status: 404, cache });
+      for (const cache of [STORED, 'hit'])
+        expect(await visit()).toMatchObject({ status: 404, cache });
     });
 
     test('an error with a private field is answered rightly each time', async () => {
@@ -150,7 +157,8 @@ describe.each(MOUNTS)('under %s', (mount) => {
       }
       const { visit } = await twins(mount, {
         front: () => [
-          (ctx, next) => next().catch((e) => Object.assign(ctx, { body: e.describe(), status: 404 })),
+          (ctx, next) =>
+            next().catch((e) => Object.assign(ctx, { body: e.describe(), status: 404 })),
         ],
         action: () => Promise.reject(new Missing()),
         options,
@@ -176,18 +184,21 @@ describe.each(MOUNTS)('under %s', (mount) => {
       expect(seen).toEqual(['192.0.2.1']);
     });
 
-    test.each([403, 500])('that middleware fails with %d leaves the render to a visitor', async (status) => {
-      const { round, clock, warnings } = await twins(mount, {
-        front: (_app, pages) => [before((ctx) => ctx.assert(!pages?.isBackground(ctx), status))],
-        action: () => 'page',
-        options,
-      });
-      await round([{}]);
-      clock.advance(61_000);
-      await round([{}]);
-      await eventually(() => warnings().length > 0);
-      expect(await round([{}, {}])).toEqual(['fwd=stale; stored', 'hit']);
-    });
+    test.each([403, 500])(
+      'that middleware fails with %d leaves the render to a visitor',
+      async (status) => {
+        const { round, clock, warnings } = await twins(mount, {
+          front: (_app, pages) => [before((ctx) => ctx.assert(!pages?.isBackground(ctx), status))],
+          action: () => 'page',
+          options,
+        });
+        await round([{}]);
+        clock.advance(61_000);
+        await round([{}]);
+        await eventually(() => warnings().length > 0);
+        expect(await round([{}, {}])).toEqual(['fwd=stale; stored', 'hit']);
+      },
+    );
   });
 });
 

@@ -26,9 +26,12 @@ export function holderOf(ctx: Context, source: string): object | undefined {
 /** The values that middleware has put on the object. */
 export function attachedTo(holder: object, source: string): Map<string, unknown> {
   const attached = new Map<string, unknown>();
-  for (const name of Object.keys(holder)) {
+  const inherited = Object.getPrototypeOf(holder) as object;
+  for (const name of Object.getOwnPropertyNames(holder)) {
     if (FRAMEWORK.has(name) || (source === 'req' && OF_NODE.test(name))) continue;
-    attached.set(name, Object.getOwnPropertyDescriptor(holder, name)?.value);
+    const own = Object.getOwnPropertyDescriptor(holder, name);
+    // One that is not enumerable and only shadows Koa's is a tap of ours.
+    if (own?.enumerable || !(name in inherited)) attached.set(name, own?.value);
   }
   return attached;
 }

@@ -50,7 +50,8 @@ export function hookKoa(app: object): boolean {
     const proceed = (): unknown => {
       ctx[EXIT] = null;
       const { req } = ctx;
-      if (req.method === 'GET' || req.method === 'HEAD') new HeaderWatch(req);
+      const isWatchable = req.method === 'GET' || req.method === 'HEAD';
+      if (isWatchable && !HeaderWatch.of(req)?.isActive) new HeaderWatch(req);
       return original.call(this, ctx, () => withExit(ctx, chain));
     };
     const entry = entries.get(ctx.app.middleware[0] as object);

@@ -12,7 +12,12 @@ export interface HeaderListener {
 type Watched = IncomingMessage & { [WATCH]?: HeaderWatch };
 type Distinct = IncomingMessage['headersDistinct'];
 
-const WATCH = Symbol('header watch');
+/**
+ * Copies of this library in one process, as `jest.resetModules()` makes, share a request's watch.
+ * Each further proxy around the headers would double the cost of listing them. Change the number
+ * when the class changes.
+ */
+const WATCH = Symbol.for('koa-stillpage header watch 1');
 
 /** Loggers leave these out of their copies. */
 const REDACTED = new Set(['authorization', 'cookie']);

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import type { Context, Middleware } from 'koa';
 
 /** One route of @koa/router, or one call of `router.use`, which has no methods. */
@@ -79,3 +80,17 @@ export const LEFT_BY_ROUTER: readonly string[] = [
   '_matchedRoute',
   '_matchedRouteName',
 ];
+
+const outlines = new WeakMap<object, string>();
+
+/** The router that is running now, and a text that is the same for it in every process. */
+export function runningRouterOf(ctx: Context): { router: object; outline: string } | undefined {
+  const { router } = ctx as Routed;
+  if (!router) return undefined;
+  let outline = outlines.get(router);
+  if (outline === undefined) {
+    const layers = layersOf(router)?.map(({ path, stack }) => [String(path), stack.map(String)]);
+    outlines.set(router, (outline = hash('sha256', JSON.stringify(layers ?? []), 'base64url')));
+  }
+  return { router, outline };
+}

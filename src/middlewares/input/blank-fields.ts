@@ -1,5 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import { getMetadataStorage, validate, type ValidatorOptions } from '../../internals/peers/class-validator';
+import {
+  getMetadataStorage,
+  validate,
+  type ValidatorOptions,
+} from '../../internals/peers/class-validator';
 import { isBlank } from './convert-text';
 import { appliesTo, blankOf } from './field-rules';
 import { type Fields, isFields, isModel, type Rule } from './model';

@@ -1,4 +1,7 @@
-import { type ClassTransformOptions, plainToInstance } from '../../internals/peers/class-transformer';
+import {
+  type ClassTransformOptions,
+  plainToInstance,
+} from '../../internals/peers/class-transformer';
 import { BadInput } from '../body/bad-input';
 import { type Fields, type ModelClass, rulesOf } from './model';
 

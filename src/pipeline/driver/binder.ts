@@ -1,5 +1,9 @@
 import type Koa from 'koa';
-import { type Action, BadRequestError, type ParamMetadata } from '../../internals/peers/routing-controllers';
+import {
+  type Action,
+  BadRequestError,
+  type ParamMetadata,
+} from '../../internals/peers/routing-controllers';
 import { isUpload } from '../../internals/uploads/uploaded-files';
 import { ActionArguments } from '../binding/action-arguments';
 import { validationMessages } from '../results/errors';

@@ -52,7 +52,8 @@ export const NOT_STORED: Record<string, (name?: string) => string> = {
     `${ignoring(name)}. Else read it only in a hole with { always: true }.`,
   'set-cookie': (name) =>
     `The response sets the cookie ${name}. Set it only where it is needed, or only for requests ` +
-    'that are not for a static page. If middleware sets it, { everyone: true } allows that.',
+    'that are not for a static page. If middleware sets it, it may have an option not to. Or set ' +
+    '{ everyone: true }, if the page that a visitor without cookies gets is right for all.',
   'no-store': () => `The response says Cache-Control: no-store. ${ELSEWHERE}`,
   'no-cache': () => `The response says Cache-Control: no-cache. ${ELSEWHERE}`,
   private: () => `The response says Cache-Control: private. ${ELSEWHERE}`,
@@ -61,7 +62,8 @@ export const NOT_STORED: Record<string, (name?: string) => string> = {
     'The response has a Content-Security-Policy with a nonce. Set the policy in middleware in front and ' +
     'print the nonce only in a hole with { always: true }, or use hashes in the policy.',
   session: () =>
-    'The action changes ctx.session, or reads one that is not empty. Do that in middleware in front or in a hole.',
+    'The action changes ctx.session, or reads one that is not empty. Do that in middleware in front, or in ' +
+    'a hole with { always: true }.',
   vary: (name) =>
     name === '*'
       ? `The response says Vary: *. ${ELSEWHERE}`
@@ -148,7 +150,8 @@ export const STORED: Record<string, (name?: string) => string> = {
 export const FOR_ALL_REQUESTS: Record<string, (name?: string) => string> = {
   cookie: (name = 'that it does not know') =>
     `Its requests have a cookie, most often ${name}, which may make a page personal. If no page ` +
-    'depends on it, add it to ignoreCookies. If only parts do, use holes and { everyone: true }.',
+    'depends on it, add it to ignoreCookies. If only parts do, put all of those in holes and set ' +
+    '{ everyone: true }.',
   user: () =>
     'Its requests have ctx.state.user. If that is an object for guests too, tell who is signed in ' +
     'with configurePages({ isPersonal }).',

@@ -23,6 +23,7 @@ export class BypassCookies {
 
   /** @param header the cookies that count */
   note(header: string): void {
+    if (header === '') return;
     const names = header.split('; ', LOOKED_AT).map((pair) => {
       // Without `=`, all of it is the value.
       const end = pair.indexOf('=');

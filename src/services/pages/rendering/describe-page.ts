@@ -69,6 +69,8 @@ export function describePage(attempt: Attempt, version: string, rendering: Rende
     ...ownTags.flatMap((tag) => [tag, ...kindTagsOf(tag)]),
     ...(route.area === undefined ? [] : [`area:${route.area}`]),
     ...urlTagsOfPage(ctx.host, id.path, route.keyNames ? undefined : id.query.counted),
+    // A purge of the URL that middleware has led the request to covers its aliases too.
+    ...(id.routed && isRerouted(ctx, id) ? urlTagsOfPage(ctx.host, id.routed.path, undefined) : []),
     ...(reach === 'file' ? [fileTag(url)] : []),
     ...(handed ? [HANDED_TAG] : []),
     pageTag(digestOf(id.key)),

@@ -6,6 +6,7 @@ import { cookieHeaderOf, cookiesIn, type Cookie } from '../request/cookies';
 import type { Exchange } from '../request/exchange';
 import { partQuery, splitUrl, withQuery, type PartedQuery } from '../request/query';
 import { ANSWERED_BY_CACHE } from '../rules/headers';
+import { showsCookies } from '../rules/visitor';
 
 const PLAIN = { enumerable: true, writable: true, configurable: true };
 
@@ -67,7 +68,7 @@ export class Hiding {
     if (hidden.length === 0) return;
 
     // The action may need the visitor's session to fetch its data.
-    const keepsSession = route.shared || visitor === 'known';
+    const keepsSession = showsCookies(route) || visitor === 'known';
     const isShown = ({ name }: Cookie): boolean =>
       chosen.has(`cookie:${name}`) || (keepsSession && !route.ignoresCookie(name));
     const cookies = route.keyedHeaders.includes('cookie') ? [] : cookiesIn(headers.cookie);

@@ -14,7 +14,14 @@ import { LEFT_BY_ROUTER } from '../../../internals/router/layers';
 import { inputDigest } from '../request/conditions';
 import type { Exchange } from '../request/exchange';
 import { valueDigest } from '../request/value-digest';
-import { ALL_HEADERS, CLIENT, sourceAndName, standsForObject, STATE_NAMES } from '../rules/inputs';
+import {
+  ALL_HEADERS,
+  CLIENT,
+  SESSION,
+  sourceAndName,
+  standsForObject,
+  STATE_NAMES,
+} from '../rules/inputs';
 import type { PageRoute } from '../settings/page-route';
 
 /** Koa reads these response headers for its own needs. */
@@ -58,6 +65,7 @@ export class RenderWatch {
     this.#watchHeaders(rawHeaders);
     const noteSession = (): void => {
       this.readsSession ||= this.#listening && !this.#isFillingHoles;
+      if (route.shared && !this.#isFillingHoles) this.note(SESSION);
     };
     this.#undo.push(
       ...('session' in ctx ? [tap(ctx, 'session', noteSession)] : []),

@@ -8,7 +8,7 @@ import {
   type Conditions,
 } from '../rules/inputs';
 import { meetsConditions } from '../rules/serve';
-import { cookiesIn, countedCookies } from './cookies';
+import { cookiesIn, countedCookies, sessionOf } from './cookies';
 import type { Exchange } from './exchange';
 import { handedCondition } from './handed-values';
 import { partQuery } from './query';
@@ -44,6 +44,8 @@ function valueOf({ ctx, route, headerWatch }: InputSource, input: string): unkno
       return partQuery(ctx.querystring, route.queryCounts).hidden.length > 0 || undefined;
     case 'app':
       return route.fingerprint;
+    case 'session':
+      return sessionOf(ctx);
     case 'client':
       return ctx.ip;
     case 'page':

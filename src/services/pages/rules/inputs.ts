@@ -10,6 +10,8 @@ export type Conditions = NonNullable<PageInfo['conditions']>;
 export const ALL_HEADERS = 'header:*';
 export const CLIENT = 'client:*';
 export const STATE_NAMES = 'state:*';
+/** All that `ctx.session` holds. */
+export const SESSION = 'session:*';
 /** Which of several apps with a route of this name is asked. */
 export const APP = 'app:*';
 /** Whether the request has query parameters that a render would not be shown. */

@@ -5,9 +5,9 @@
  */
 import type { RouteTraits } from './facts';
 import { comesUnasked, describesBody, isOperational, isSettled, negotiates } from './headers';
-import { ALL_HEADERS, CLIENT, sourceAndName, spellInput, standsForObject } from './inputs';
+import { ALL_HEADERS, CLIENT, SESSION, sourceAndName, spellInput, standsForObject } from './inputs';
 import { decide, type Finding, type Rule } from './rule';
-import { rendersWithoutCredentials, trustsRender } from './visitor';
+import { rendersWithoutCredentials, showsCookies, trustsRender } from './visitor';
 
 /** A header that middleware in front has read, whether or not the request has it. */
 export interface FrontRead {
@@ -121,6 +121,8 @@ function isHarmless(read: RenderRead): boolean {
   const { route, input } = read;
   const [source, name] = sourceAndName(input);
   if (input === CLIENT) return trustsRender(route) || route.ignoresHeader('x-forwarded-for');
+  // Elsewhere the rules on sessions in `store.ts` and `serve.ts` apply.
+  if (input === SESSION) return !route.shared || trustsRender(route);
   if (source === 'query' || source === 'cookie') return false;
   if (source === 'response') return trustsRender(route) || route.ignoresHeader(name);
   if (source === 'header') return isHarmlessHeader(read, name);
@@ -135,8 +137,7 @@ function isHarmlessHeader(read: RenderRead, name: string): boolean {
   if (name === 'authorization' && lacksCredentials(read)) return true;
   if (describesBody(name) && !read.isDeclared) return true;
   if (read.isDeclared) return isSettled(name) && lacksCredentials(read);
-  // Only a shared route shows its render the cookies.
-  if (name === 'cookie' && route.shared) return trustsRender(route);
+  if (name === 'cookie' && showsCookies(route)) return trustsRender(route);
   if (isSettled(name) || route.ignoresHeader(name) || read.repeatsOrigin) return true;
   return trustsRender(route) && !negotiates(name);
 }

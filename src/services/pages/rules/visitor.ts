@@ -76,3 +76,11 @@ export function rendersWithoutCredentials(route: RouteTraits): boolean {
 export function trustsRender(route: RouteTraits): boolean {
   return route.shared && !route.isOpaque;
 }
+
+/**
+ * Whether the render is shown the cookies that count. Behind `staticPage()` there may be a sign-in
+ * that `isPersonal` was asked too early to see, and it must not take every visitor for a guest.
+ */
+export function showsCookies(route: RouteTraits): boolean {
+  return route.shared || (route.isOpaque && route.hasIsPersonal && !route.everyone);
+}

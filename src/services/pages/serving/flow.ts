@@ -61,6 +61,8 @@ export class Flow {
     const unfit = unfitToRender(exchange);
     if (!unfit) needs.refresher.noteVisit(exchange);
 
+    if (unfit && isSampled && needs.settings.development) return bypass(needs, exchange, unfit);
+
     // Only a page whose key and conditions the request meets, and that `rules/serve.ts` calls fit.
     const page = await needs.stored.find(exchange, !route.lessons.hasRendered);
     const now = needs.settings.clock.now();

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Context } from 'koa';
 import { LRUCache } from 'lru-cache';
-import { routePathOf } from '../../../internals/router/layers';
+import { routePathOf, runningRouterOf } from '../../../internals/router/layers';
 import { digestOf } from '../../stores/page';
 import { appIdOf } from '../background/apps';
 import type { App } from '../background/self-request';
@@ -16,6 +16,7 @@ interface Claim {
   readonly route: PageRoute;
 }
 
+const MOST_ROUTERS = 1000;
 const PATH_BYTES = 16 * 1024 * 1024;
 
 /** Resolves each cached route once, and tells apart those of different apps that have one name. */
@@ -23,6 +24,7 @@ export class Routes {
   readonly #settings: Settings;
   readonly #resolved = new WeakMap<RouteFacts, PageRoute>();
   readonly #claims = new Map<string, Claim[]>();
+  readonly #routerIds = new WeakMap<PageRoute, Map<object, string>>();
   #paths: LRUCache<string, { mount: PageRoute; route: PageRoute }> | undefined;
 
   constructor(settings: Settings) {
@@ -38,7 +40,7 @@ export class Routes {
 
   /** `staticPage()` may cover a whole site, where what one path teaches need not hold for another. */
   #ofPath(mount: PageRoute, { action }: RouteFacts, ctx: Context, isFirst: boolean): PageRoute {
-    const declared = routePathOf(ctx);
+    const declared = `${this.#routerIdOf(mount, ctx)} ${routePathOf(ctx)}`;
     const address = `${action} ${isFirst} ${declared} ${splitUrl(ctx.originalUrl)[0]}`;
     this.#paths ??= new LRUCache({
       maxSize: PATH_BYTES,
@@ -56,6 +58,20 @@ export class Routes {
     };
     this.#paths.set(address, { mount, route });
     return route;
+  }
+
+  /** One `staticPage()` may be on several routers, among which middleware chooses by what it likes. */
+  #routerIdOf(mount: PageRoute, ctx: Context): string {
+    const { router, outline } = runningRouterOf(ctx) ?? {};
+    if (!router || !outline) return '';
+    const ids = this.#routerIds.get(mount) ?? new Map<object, string>();
+    let id = ids.get(router);
+    if (id === undefined) {
+      // Routers that one function has made look alike, so only this process can tell them apart.
+      id = [...ids.values()].includes(outline) ? randomUUID() : outline;
+      if (ids.size < MOST_ROUTERS) this.#routerIds.set(mount, ids.set(router, id));
+    }
+    return id;
   }
 
   #resolve(facts: RouteFacts, app: App): PageRoute {
