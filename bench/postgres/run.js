@@ -15,6 +15,7 @@ const {
   .name('npm run bench:postgres --')
   .option('--quick', 'a short run, only to see that it works')
   .option('--rounds <count>', 'rounds of each timing', Number, 7)
+  .option('--only <part>', 'reads or writes')
   .option('--source', 'run the app from src/ instead of dist/')
   .parse()
   .opts();
@@ -24,7 +25,7 @@ const ROWS = 100_000;
 let version = 0;
 const SIZE = quick
   ? { rounds: 1, turns: 1, renders: 25, writes: 10, steadySeconds: 2 }
-  : { rounds: givenRounds, turns: 4, renders: 100, writes: 50, steadySeconds: 15 };
+  : { rounds: givenRounds, turns: 2, renders: 100, writes: 50, steadySeconds: 15 };
 
 /** @param rounds for each, the figure without following, with it, and perhaps that of a control */
 function line(label, rounds) {

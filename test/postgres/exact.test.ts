@@ -206,7 +206,7 @@ describeWith(SERVER, 'purging only what changed', () => {
     expect(replies[1].text).toContain('Mist');
     await expectTags(site, [
       ['SET search_path to t1; select 1 from posts where id = 1', 't1.posts:id'],
-      ['set local search_path = t1, t2; select 1 from posts where id = 1', '*'],
+      ['set local search_path = t1, t2; select 1 from posts where id = 1', 't1.posts t2.posts'],
     ]);
   });
 

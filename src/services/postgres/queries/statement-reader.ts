@@ -182,7 +182,9 @@ export class StatementReader {
     }
     const [only, rival] = found;
     if (only && !rival) return this.#open(only);
-    this.isOpaque ||= rival !== undefined;
+    // PostgreSQL passes over a schema that the role may not use, so it may be any on the path.
+    if (this.#justSet) for (const relation of found) this.#open(relation);
+    else this.isOpaque ||= rival !== undefined;
     return UNKNOWN_ROWS;
   }
 
