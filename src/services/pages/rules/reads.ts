@@ -60,6 +60,32 @@ export const FRONT_READS: readonly Rule<FrontRead, FrontReadKind>[] = [
 export const kindOfFrontRead = (read: FrontRead): FrontReadKind =>
   decide(FRONT_READS, read) ?? 'identifying';
 
+/** A cookie of the request that middleware in front has asked `ctx.cookies` for. */
+export interface FrontCookie {
+  readonly route: RouteTraits;
+  /** It is one of analytics or a load balancer, or is in `ignoreCookies`. */
+  readonly isIgnored: boolean;
+  readonly value: string;
+}
+
+/** A session id is no shorter. */
+const LONGEST_CHOICE = 15;
+
+/** Only `isPersonal` lets a request with a cookie that counts make a page for others. */
+export const FRONT_COOKIES: readonly Rule<FrontCookie, 'ignored' | 'condition'>[] = [
+  {
+    name: 'the app says that the page does not depend on it',
+    decide: ({ route, isIgnored }) => (isIgnored || route.shared || route.everyone) && 'ignored',
+  },
+  {
+    name: 'a short value is a choice, such as a language. A long one is for isPersonal to judge',
+    decide: ({ value }) => value.length <= LONGEST_CHOICE && 'condition',
+  },
+];
+
+export const picksVariant = (cookie: FrontCookie): boolean =>
+  decide(FRONT_COOKIES, cookie) === 'condition';
+
 /** An input that the render has read by name. For what a view is handed, see `handed.ts`. */
 export interface RenderRead {
   readonly route: RouteTraits;
@@ -107,6 +133,7 @@ function isHarmlessHeader(read: RenderRead, name: string): boolean {
   const { route } = read;
   if (route.keyedHeaders.includes(name) || name === 'accept-encoding') return true;
   if (name === 'authorization' && lacksCredentials(read)) return true;
+  if (describesBody(name) && !read.isDeclared) return true;
   if (read.isDeclared) return isSettled(name) && lacksCredentials(read);
   // Only a shared route shows its render the cookies.
   if (name === 'cookie' && route.shared) return trustsRender(route);
@@ -133,7 +160,7 @@ export const RENDER_READS: readonly Rule<RenderRead, ReadVerdict>[] = [
   },
   {
     name: 'a header that the request has, and that nothing says is meant to pick a variant',
-    decide(read) {
+    decide: (read) => {
       const name = headerOf(read);
       if (name === undefined || read.digest === null) return false;
       const picks = negotiates(name) || read.isDeclared || read.isChosen || read.wasReadInFront;
