@@ -13,7 +13,7 @@ const { startApp, withPostgres } = require('./processes');
 
 const PARTS = { purges, traffic, misses };
 program
-  .name('npm run bench:blog --')
+  .name('node bench/postgres/blog.js')
   .addArgument(new Argument('[parts...]', 'default: all').choices(Object.keys(PARTS)))
   .option('--rounds <count>', 'rounds of each timing', Number, 5)
   .parse();

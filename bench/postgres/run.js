@@ -7,11 +7,7 @@ const { wrk } = require('../harness');
 const { msEach, takeTurns, thawed } = require('./measuring');
 const { itemsSql, startApp, withPostgres } = require('./processes');
 
-const {
-  quick,
-  source,
-  rounds: givenRounds,
-} = program
+const { quick, source, only, ...options } = program
   .name('npm run bench:postgres --')
   .option('--quick', 'a short run, only to see that it works')
   .option('--rounds <count>', 'rounds of each timing', Number, 7)
@@ -25,7 +21,7 @@ const ROWS = 100_000;
 let version = 0;
 const SIZE = quick
   ? { rounds: 1, turns: 1, renders: 25, writes: 10, steadySeconds: 2 }
-  : { rounds: givenRounds, turns: 2, renders: 100, writes: 50, steadySeconds: 15 };
+  : { rounds: options.rounds, turns: 2, renders: 100, writes: 50, steadySeconds: 15 };
 
 /** @param rounds for each, the figure without following, with it, and perhaps that of a control */
 function line(label, rounds) {
@@ -147,9 +143,10 @@ void withPostgres(async (url, sql, folder) => {
     startApp({ ...settings, follow, directory: path.join(folder, `pages-${started++}`) });
   const { rows } = await sql('show server_version');
   console.log(`${machine()}, PostgreSQL ${rows[0].server_version} without fsync\n`);
-  const lines = await reads(sql, start);
-  const apps = [await start(false), await start(true)];
   const head = ['', 'Without', 'Following', 'Ratio (range)', 'Control'];
-  console.log(table(head, [...lines, await ownWrites(apps)]));
+  if (only !== 'writes') console.log(table(head, await reads(sql, start)));
+  if (only === 'reads') return;
+  const apps = [await start(false), await start(true)];
+  console.log(table(head, [await ownWrites(apps)]));
   console.log(await steadyWrites(sql, apps[1]));
 });
