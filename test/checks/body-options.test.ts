@@ -18,7 +18,7 @@ import {
   UseBefore,
 } from 'routing-controllers';
 import { readBody, ValidateBody, type ValidateBodyOptions } from '../../src';
-import { FORM, mounts, type Setup } from './mounts';
+import { FORM, mounts, type Setup } from './support/mounts';
 
 class Account {
   @IsString({ groups: ['signup'] }) name: string;

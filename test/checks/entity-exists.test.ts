@@ -11,7 +11,7 @@ import {
 } from 'routing-controllers';
 import { Container, Service, Token } from 'typedi';
 import { Entity, EntityExists, RequestScoped, ValidateBody } from '../../src';
-import { mistakeIn, mounts, SIGNED_IN } from './mounts';
+import { mistakeIn, mounts, SIGNED_IN } from './support/mounts';
 
 class Post {
   constructor(readonly id: unknown) {}

@@ -4,7 +4,7 @@ import { Body, JsonController, Post, UploadedFile, UseBefore } from 'routing-con
 import { ValidateBody } from '../../src';
 import { startBrowser } from '../helpers/browser';
 import { describeWith } from '../helpers/programs';
-import { mounts } from './mounts';
+import { mounts } from './support/mounts';
 import { Order } from './support/order';
 
 @JsonController()

@@ -3,9 +3,9 @@ import iconv from 'iconv-lite';
 import type Koa from 'koa';
 import { Body, Ctx, JsonController, Post, UploadedFile, UseBefore } from 'routing-controllers';
 import { readBody, ValidateBody } from '../../src';
-import { runs } from '../fuzz/damage';
+import { runs } from '../fuzz/support/damage';
 import { type Ask } from '../helpers/http';
-import { mounts } from './mounts';
+import { mounts } from './support/mounts';
 import { fieldsOf, latin1, multipart, type Part, photo, urlEncoded } from './support/forms';
 import { Order, Settings } from './support/order';
 

@@ -1,6 +1,6 @@
 import { Get, JsonController, Param, UseBefore } from 'routing-controllers';
 import { LimitItems } from '../../src';
-import { mistakeIn, mounts } from './mounts';
+import { mistakeIn, mounts } from './support/mounts';
 
 @JsonController()
 @UseBefore(LimitItems.with({ max: 50, param: 'take' }))

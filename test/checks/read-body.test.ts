@@ -6,7 +6,7 @@ import Koa from 'koa';
 import { Authorized, Ctx, JsonController, Post, UseBefore } from 'routing-controllers';
 import { readBody } from '../../src';
 import { listen } from '../helpers/http';
-import { FORM, JSON_TYPE, mounts, SIGNED_IN } from './mounts';
+import { FORM, JSON_TYPE, mounts, SIGNED_IN } from './support/mounts';
 
 let runs: number;
 beforeEach(() => void (runs = 0));

@@ -11,7 +11,7 @@ import {
 } from '../../src';
 import { onCleanup } from '../helpers/cleanup';
 import { latch } from '../helpers/timing';
-import { mounts } from './mounts';
+import { mounts } from './support/mounts';
 
 @Service()
 class Titles {

@@ -1,7 +1,7 @@
 import { Get, JsonController, UseBefore } from 'routing-controllers';
 import { Container, Token } from 'typedi';
 import { Entity, EntityExists } from '../../src';
-import { MOUNTS, site } from '../pages/site';
+import { MOUNTS, site } from '../pages/support/site';
 
 describe.each(MOUNTS)('a findById of unknown type, under %s', (_name, mount) => {
   function serve(findById: (id: any) => unknown) {

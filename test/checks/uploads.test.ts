@@ -19,7 +19,7 @@ import { MultipartScanner } from '../../src/middlewares/body/multipart-scanner';
 import { tempDir } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
 import { eventually } from '../helpers/timing';
-import { mounts } from './mounts';
+import { mounts } from './support/mounts';
 import { fieldsOf, latin1, multipart, type Part, photo, urlEncoded } from './support/forms';
 import { Order } from './support/order';
 

@@ -22,7 +22,7 @@ import {
   UseBefore,
 } from 'routing-controllers';
 import { ValidateBody } from '../../src';
-import { FORM, JSON_TYPE, mistakeIn, mounts, SIGNED_IN } from './mounts';
+import { FORM, JSON_TYPE, mistakeIn, mounts, SIGNED_IN } from './support/mounts';
 
 class Maker {
   @IsString() name: string;

@@ -9,8 +9,8 @@ import { freePort } from '../helpers/http';
 import { describeWith } from '../helpers/programs';
 import { RedisServer, startCluster, startRedis } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
-import { stillpage } from './command';
-import { newsSite } from './site';
+import { stillpage } from './support/command';
+import { newsSite } from './support/site';
 
 function manages(tier: string, open: () => Promise<{ store: PageStore; where: string[] }>) {
   async function warmed() {

@@ -7,8 +7,8 @@ import { tempDir } from '../helpers/cleanup';
 import { freePort, listen } from '../helpers/http';
 import { start } from '../helpers/processes';
 import { describeWith } from '../helpers/programs';
-import { MAIN, stillpage } from './command';
-import { newsSite } from './site';
+import { MAIN, stillpage } from './support/command';
+import { newsSite } from './support/site';
 
 type Answer = string | Buffer | http.RequestListener;
 

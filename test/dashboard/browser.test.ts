@@ -4,7 +4,7 @@ import { useMvcServer } from '../../src';
 import { startBrowser } from '../helpers/browser';
 import { listen } from '../helpers/http';
 import { describeWith } from '../helpers/programs';
-import { watchedPage } from '../sample/watched-page';
+import { watchedPage } from '../sample/support/watched-page';
 import { withDashboard } from './support';
 
 const MARKUP = `"'><img/id=planted/src=x><script>alert(1)</script>`;

@@ -4,8 +4,8 @@ import { dashboard } from '../../src/dashboard';
 import { onCleanup } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
 import { eventually, latch } from '../helpers/timing';
-import { Edge } from '../pages/edge';
-import { counting, MOUNTS, STORED } from '../pages/site';
+import { Edge } from '../pages/support/edge';
+import { counting, MOUNTS, STORED } from '../pages/support/site';
 import { withDashboard } from './support';
 
 const FORMS = ['/purge/page', '/purge/tag', '/purge/all', '/warm'];

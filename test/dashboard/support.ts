@@ -2,7 +2,7 @@ import Koa from 'koa';
 import { Container } from 'typedi';
 import { PageCache } from '../../src';
 import { dashboard, DashboardOptions } from '../../src/dashboard';
-import { Mount, onePage, OnePage } from '../pages/site';
+import { Mount, onePage, OnePage } from '../pages/support/site';
 
 /** One cached action at `/p/:id`, with the dashboard behind `earlyHits` and a hole `name`. */
 export async function withDashboard(

@@ -6,7 +6,7 @@ import { minify } from 'html-minifier-terser';
 import nunjucks from 'nunjucks';
 import { parse, serialize } from 'parse5';
 import pug from 'pug';
-import { as, badHole, pageWithHoles } from '../pages/holes-site';
+import { as, badHole, pageWithHoles } from '../pages/support/holes-site';
 
 const EVERYTHING = {
   collapseBooleanAttributes: true,

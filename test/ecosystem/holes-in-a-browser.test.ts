@@ -10,7 +10,7 @@ import { onCleanup } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
 import { recordingLogger } from '../helpers/logger';
 import { describeWith } from '../helpers/programs';
-import { MOUNTS } from '../pages/site';
+import { MOUNTS } from '../pages/support/site';
 
 describeWith(['chromium'], 'a page with holes in Chromium', () => {
   let browser;

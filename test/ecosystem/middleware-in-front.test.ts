@@ -15,7 +15,7 @@ import { Controller, Get, State, UseBefore } from 'routing-controllers';
 import { FolderPublisher, MemoryPageStore, StaticPage } from '../../src';
 import { onCleanup, tempDir } from '../helpers/cleanup';
 import { eventually } from '../helpers/timing';
-import { counting, MOUNTS, onePage, pageFiles, site, STORED } from '../pages/site';
+import { counting, MOUNTS, onePage, pageFiles, site, STORED } from '../pages/support/site';
 
 const TEXT = 'Grüße '.repeat(400).trim();
 const HTML = `<div>\n  <!-- draft -->\n  <p>${TEXT}</p>\n</div>`;

@@ -11,7 +11,7 @@ import {
   UseBefore,
 } from 'routing-controllers';
 import { ExceptionContext, readBody, Results, ValidateBody } from '../../src';
-import { mounts, SIGNED_IN } from '../checks/mounts';
+import { mounts, SIGNED_IN } from '../checks/support/mounts';
 
 class Caption {
   @IsString() title: string;

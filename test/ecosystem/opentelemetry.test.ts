@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { JSON_TYPE, SIGNED_IN } from '../checks/mounts';
+import { JSON_TYPE, SIGNED_IN } from '../checks/support/mounts';
 import { Ask, request } from '../helpers/http';
 import { startSource } from '../helpers/processes';
 

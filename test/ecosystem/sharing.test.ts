@@ -10,8 +10,17 @@ import jwt from 'koa-jwt';
 import locale from 'koa-locale';
 import session from 'koa-session';
 import { eventually } from '../helpers/timing';
-import { after, before, Blueprint, MOUNTS, setting, STORED, times, twins } from '../pages/twins';
-import { limiter, translations, withLocales, WORDS } from './usual-middleware';
+import {
+  after,
+  before,
+  Blueprint,
+  MOUNTS,
+  setting,
+  STORED,
+  times,
+  twins,
+} from '../pages/support/twins';
+import { limiter, translations, withLocales, WORDS } from './support/usual-middleware';
 
 const LANGUAGES = [{ 'accept-language': 'de' }, { 'accept-language': 'en' }];
 const cookiesOf = ({ headers }) => headers['set-cookie'].map((it) => it.split(';')[0]).join('; ');

@@ -2,9 +2,9 @@
 import path from 'node:path';
 import { request } from '../helpers/http';
 import { startSource } from '../helpers/processes';
-import { Blueprint, MOUNTS, STORED, twins } from '../pages/twins';
-import { browser, PROXIES } from './proxy-headers';
-import { USUAL } from './usual-middleware';
+import { Blueprint, MOUNTS, STORED, twins } from '../pages/support/twins';
+import { browser, PROXIES } from './support/proxy-headers';
+import { USUAL } from './support/usual-middleware';
 
 const view = '<p><%= locals.__?.("hello") %> <%= locals.user?.name %></p>';
 const all: Blueprint['front'] = (app) => Object.values(USUAL).flatMap((make) => make(app));

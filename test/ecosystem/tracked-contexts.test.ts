@@ -11,8 +11,8 @@ import { exampleFromDocs } from '../helpers/doc-example';
 import { startPostgres } from '../helpers/postgres';
 import { describeWith } from '../helpers/programs';
 import { latch } from '../helpers/timing';
-import { MOUNTS, site, STORED } from '../pages/site';
-import { marked, trackedSite } from '../pages/tracked-site';
+import { MOUNTS, site, STORED } from '../pages/support/site';
+import { marked, trackedSite } from '../pages/support/tracked-site';
 
 const IDS = [1, 2, 3];
 

@@ -15,8 +15,8 @@ import { exampleFromDocs } from '../helpers/doc-example';
 import { startPostgres } from '../helpers/postgres';
 import { describeWith } from '../helpers/programs';
 import { eventually, latch } from '../helpers/timing';
-import { MOUNTS } from '../pages/site';
-import { marked, trackedSite } from '../pages/tracked-site';
+import { MOUNTS } from '../pages/support/site';
+import { marked, trackedSite } from '../pages/support/tracked-site';
 
 const SCHEMA = `
 generator client {

@@ -2,7 +2,7 @@ import DataLoader from 'dataloader';
 import PQueue from 'p-queue';
 import { MemoryPageStore, ReadsOne, Writes } from '../../src';
 import { latch } from '../helpers/timing';
-import { MOUNTS, onePage } from '../pages/site';
+import { MOUNTS, onePage } from '../pages/support/site';
 
 type Find = (id: number) => Promise<{ title: string }>;
 

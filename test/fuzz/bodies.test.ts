@@ -16,8 +16,8 @@ import { BadInput } from '../../src/middlewares/body/bad-input';
 import { checkValues } from '../../src/middlewares/body/body-values';
 import { decode, detectCharset } from '../../src/middlewares/body/charset';
 import { parseForm, parseJson } from '../../src/middlewares/body/parse-body';
-import { FORM, JSON_TYPE, mounts } from '../checks/mounts';
-import { damaged, noise, outcomeOf, runs, soup } from './damage';
+import { FORM, JSON_TYPE, mounts } from '../checks/support/mounts';
+import { damaged, noise, outcomeOf, runs, soup } from './support/damage';
 
 const UNICODE = ['utf-8', 'utf-16le', 'utf-16be', 'utf-32le', 'utf-32be'];
 const ALIASES = [

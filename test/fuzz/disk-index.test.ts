@@ -6,7 +6,7 @@ import { isDamaged } from '../../src/internals/lmdb/data-file';
 import type { PageStore } from '../../src/services/stores/page-store';
 import { listed, pageOf, reaped, save, START } from '../../src/testing/store-contract/fixture';
 import { tempDir } from '../helpers/cleanup';
-import { diskStore, folderWith, ownFile } from '../stores/disk-store';
+import { diskStore, folderWith, ownFile } from '../stores/support/disk-store';
 
 const seed = Number(process.env.FUZZ_SEED ?? 1);
 const times = Number(process.env.FUZZ_TIMES ?? 1);

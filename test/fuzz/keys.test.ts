@@ -13,7 +13,7 @@ import { identifyPage } from '../../src/services/pages/request/page-key';
 import { valueDigest } from '../../src/services/pages/request/value-digest';
 import { resolveRoute } from '../../src/services/pages/settings/page-route';
 import { settingsOf } from '../../src/services/pages/settings/settings';
-import { noise, outcomeOf, runs, soup } from './damage';
+import { noise, outcomeOf, runs, soup } from './support/damage';
 
 const text = (pieces: string[]) => soup(pieces).map(String);
 const latin1 = noise.map((bytes) => bytes.toString('latin1'));

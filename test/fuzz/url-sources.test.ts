@@ -5,7 +5,7 @@ import { CommandError } from '../../src/cli/errors/command-error';
 import { linksOf, parseSitemap } from '../../src/cli/warm/markup';
 import { toText } from '../../src/cli/warm/read-text';
 import { parseUrlList } from '../../src/cli/warm/urls';
-import { damaged, noise, outcomeOf, runs, soup } from './damage';
+import { damaged, noise, outcomeOf, runs, soup } from './support/damage';
 
 const ORIGIN = 'https://site.test';
 const listOf = (bytes: Buffer) => [...parseUrlList(toText(bytes, undefined), 'list', ORIGIN)];

@@ -2,7 +2,7 @@ import Router from '@koa/router';
 import Koa from 'koa';
 import { PurgePages } from '../../src';
 import { purgePages, staticPage } from '../../src/koa';
-import { plainApp, STORED } from './app';
+import { plainApp, STORED } from './support/app';
 
 const purge = () => purgePages({ tags: ['menu'] });
 const save = (ctx) => void (ctx.status = 204);

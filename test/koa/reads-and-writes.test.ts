@@ -1,5 +1,5 @@
 import { readsMany, readsOne, staticPage, writes } from '../../src/koa';
-import { plainApp, STORED } from './app';
+import { plainApp, STORED } from './support/app';
 
 const find = async (id: unknown) => ({ id: Number(id) });
 const change = async (..._args: unknown[]) => undefined;

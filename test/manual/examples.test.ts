@@ -9,7 +9,7 @@ import { currentPages } from '../../src/services/pages/configure-pages';
 import { isolatePages } from '../../src/testing';
 import { onCleanup, tempDir } from '../helpers/cleanup';
 import { listen, type Ask, type Reply } from '../helpers/http';
-import { blocksIn, PAGES, read, type Block } from './markdown';
+import { blocksIn, PAGES, read, type Block } from './support/markdown';
 
 /** The JavaScript of these pages needs Prisma or Strapi, which the main tests do not install. */
 const NOT_RUN_HERE = ['docs/postgres.md', 'docs/strapi.md'];

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { PAGES_RULES } from '../../src/services/pages/settings/options';
-import { anchorsIn, linksIn, PAGES, read, ROOT } from './markdown';
+import { anchorsIn, linksIn, PAGES, read, ROOT } from './support/markdown';
 
 /** The links to files of the repository, as paths from its root. */
 function targetsIn(page: string, text: string) {

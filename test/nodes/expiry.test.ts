@@ -1,5 +1,5 @@
 import { eventually } from '../helpers/timing';
-import { createSite, onBothStores, total } from './site';
+import { createSite, onBothStores, total } from './support/site';
 
 onBothStores('expiry across processes', (store) => {
   test('a stale page covers for a 500, and a 404 removes it for every node', async () => {

@@ -1,5 +1,5 @@
 import { eventually } from '../helpers/timing';
-import { createSite, Node, onBothStores, total } from './site';
+import { createSite, Node, onBothStores, total } from './support/site';
 
 const PAGE = 'whole '.repeat(20_000);
 

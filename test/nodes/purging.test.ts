@@ -1,5 +1,5 @@
 import { eventually } from '../helpers/timing';
-import { createSite, onBothStores, total } from './site';
+import { createSite, onBothStores, total } from './support/site';
 
 onBothStores('purging across processes', (store) => {
   test('a render that overlaps an edit on another node is neither joined nor stored', async () => {

@@ -1,7 +1,7 @@
 import { describeWith } from '../helpers/programs';
 import { startProxy } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
-import { createSite, Node } from './site';
+import { createSite, Node } from './support/site';
 
 /** A busy machine can make a node give up on Redis for a moment, so this asks until it is a hit. */
 const hit = (node: Node, text: string) =>

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { createSite, Node, onBothStores } from './site';
+import { createSite, Node, onBothStores } from './support/site';
 
 const LONG = 'long '.repeat(60_000);
 const SHORT = 'short';

@@ -1,10 +1,10 @@
-// Each piece of advice is tested by following it. The apps are in advice-cases.ts.
+// Each piece of advice is tested by following it. The apps are in support/advice-cases.ts.
 import { dashboard } from '../../src/dashboard';
 import { OBSTACLES } from '../../src/middlewares/routes/obstacles';
 import { UNLOGGED } from '../../src/services/dashboard/reasons';
 import * as advice from '../../src/services/pages/observing/advice';
-import { App, Case, CASES, Fix } from './advice-cases';
-import { setting, times, twins, Twins } from './twins';
+import { App, Case, CASES, Fix } from './support/advice-cases';
+import { setting, times, twins, Twins } from './support/twins';
 
 type Words = (name?: string) => string;
 

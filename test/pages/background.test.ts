@@ -1,7 +1,7 @@
 import { HttpError, useKoaServer } from 'routing-controllers';
 import { useMvcServer } from '../../src';
 import { eventually, latch } from '../helpers/timing';
-import { counting, MOUNTS, onePage } from './site';
+import { counting, MOUNTS, onePage } from './support/site';
 
 const origin = 'http://site.test';
 

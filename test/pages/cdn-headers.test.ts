@@ -1,5 +1,5 @@
 import { CdnPublisher } from '../../src';
-import { counting, MOUNTS, onePage } from './site';
+import { counting, MOUNTS, onePage } from './support/site';
 
 /** A CDN whose own header outranks `Cache-Control`, as Cloudflare's does. */
 class Edge extends CdnPublisher {

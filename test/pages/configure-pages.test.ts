@@ -1,7 +1,7 @@
 import { useKoaServer } from 'routing-controllers';
 import { Container, Service } from 'typedi';
 import { configurePages, Logger, MemoryPageStore, PageCache, PageStore } from '../../src';
-import { counting, onePage, STORED } from './site';
+import { counting, onePage, STORED } from './support/site';
 
 test('a service that got the cache before configurePages holds the configured one', async () => {
   @Service()

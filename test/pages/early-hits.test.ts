@@ -1,5 +1,5 @@
 import { Ask } from '../helpers/http';
-import { counting, MOUNTS, onePage, Setup, STORED } from './site';
+import { counting, MOUNTS, onePage, Setup, STORED } from './support/site';
 
 describe.each(MOUNTS)('earlyHits under %s', (_name, mount) => {
   const stamp = async (ctx, next) => {

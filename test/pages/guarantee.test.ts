@@ -8,7 +8,16 @@ import { AddressInfo } from 'node:net';
 import path from 'node:path';
 import { onCleanup, tempDir } from '../helpers/cleanup';
 import { describeWith } from '../helpers/programs';
-import { after, before, Blueprint, COLLAPSED, MOUNTS, setting, STORED, twins } from './twins';
+import {
+  after,
+  before,
+  Blueprint,
+  COLLAPSED,
+  MOUNTS,
+  setting,
+  STORED,
+  twins,
+} from './support/twins';
 
 const scope = new AsyncLocalStorage<string>();
 const tenantOf = (ctx) => ctx.get('x-tenant');

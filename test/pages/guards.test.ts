@@ -10,7 +10,7 @@ import {
 } from 'routing-controllers';
 import { StaticPage, UseFilter, useMvcServer, Results } from '../../src';
 import { listen } from '../helpers/http';
-import { bypassed, MOUNTS, site, STORED } from './site';
+import { bypassed, MOUNTS, site, STORED } from './support/site';
 
 const ADMIN = { 'x-admin': 'yes' };
 const server = {

@@ -6,7 +6,7 @@ import session from 'koa-session';
 import { Controller, Ctx, Get } from 'routing-controllers';
 import { MemoryPageStore } from '../../src';
 import { listen } from '../helpers/http';
-import { MOUNTS, onePage, site } from './site';
+import { MOUNTS, onePage, site } from './support/site';
 
 const before = (step) => (ctx, next) => (step(ctx), next());
 const after = (step) => async (ctx, next) => void (await next(), await step(ctx));

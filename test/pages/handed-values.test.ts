@@ -1,7 +1,7 @@
 // The net: what a view is handed counts as read.
 import { randomBytes, randomUUID } from 'node:crypto';
 import { eventually } from '../helpers/timing';
-import { Blueprint, MOUNTS, setting, STORED, times, twins } from './twins';
+import { Blueprint, MOUNTS, setting, STORED, times, twins } from './support/twins';
 
 const [PHONE, DESKTOP] = [{ 'user-agent': 'Phone' }, { 'user-agent': 'Desktop' }];
 const byDevice: Blueprint = {

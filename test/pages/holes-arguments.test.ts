@@ -3,7 +3,7 @@ import path from 'node:path';
 import fc from 'fast-check';
 import views from 'koa-views';
 import { tempDir } from '../helpers/cleanup';
-import { as, badHole, pageWithHoles } from './holes-site';
+import { as, badHole, pageWithHoles } from './support/holes-site';
 
 const price = { text: (ctx, { id }) => `${id} for ${ctx.state.user ?? 'all'}` };
 const list = (ctx) => [1, 2, 1].map((id) => `<li>${ctx.state.hole('price', { id })}`).join('');

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import iconv from 'iconv-lite';
-import { as, pageWithHoles } from './holes-site';
+import { as, pageWithHoles } from './support/holes-site';
 
 const holes = {
   name: { text: (ctx, guest) => ctx.state.user ?? guest },

@@ -2,7 +2,7 @@ import { configurePages, MemoryPageStore } from '../../src';
 import { onCleanup } from '../helpers/cleanup';
 import { exampleFromDocs } from '../helpers/doc-example';
 import { listen } from '../helpers/http';
-import { as } from './holes-site';
+import { as } from './support/holes-site';
 
 test('the first example of docs/holes.md greets each visitor from the cache', async () => {
   const pages = configurePages({ store: new MemoryPageStore() });

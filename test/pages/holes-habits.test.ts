@@ -6,7 +6,7 @@ import views from 'koa-views';
 import { Container } from 'typedi';
 import { PageCache } from '../../src';
 import { tempDir } from '../helpers/cleanup';
-import { MOUNTS, OnePage, onePage } from './site';
+import { MOUNTS, OnePage, onePage } from './support/site';
 
 const as = (name: string) => ({ cookie: `user=${name}` });
 const signIn = (ctx, next) => {

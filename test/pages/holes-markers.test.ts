@@ -1,5 +1,5 @@
 import ejs from 'ejs';
-import { as, badHole, pageWithHoles } from './holes-site';
+import { as, badHole, pageWithHoles } from './support/holes-site';
 
 const holes = {
   name: { text: (ctx) => ctx.state.user ?? '' },

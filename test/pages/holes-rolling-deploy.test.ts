@@ -8,7 +8,7 @@ import { onCleanup, tempDir } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
 import { recordingLogger } from '../helpers/logger';
 import { describeWithRelease } from '../helpers/programs';
-import { as, signIn } from './holes-site';
+import { as, signIn } from './support/holes-site';
 
 type Modules = [typeof current, typeof controllers];
 

@@ -9,8 +9,8 @@ import { CONSENT_COOKIES, configurePages, MemoryPageStore, PageCache } from '../
 import { Container } from 'typedi';
 import { tempDir } from '../helpers/cleanup';
 import { latch } from '../helpers/timing';
-import { Edge } from './edge';
-import { arrivals, bypassed, MOUNTS, OnePage, onePage, STORED } from './site';
+import { Edge } from './support/edge';
+import { arrivals, bypassed, MOUNTS, OnePage, onePage, STORED } from './support/site';
 
 const as = (name: string, more = {}) => ({ cookie: `user=${encodeURIComponent(name)}`, ...more });
 const signIn = (ctx, next) => {

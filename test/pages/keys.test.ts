@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { tempDir } from '../helpers/cleanup';
-import { bypassed, counting, MOUNTS, onePage, pageFiles, STORED } from './site';
+import { bypassed, counting, MOUNTS, onePage, pageFiles, STORED } from './support/site';
 
 describe.each(MOUNTS)('which page it is, under %s', (_name, mount) => {
   test.each([

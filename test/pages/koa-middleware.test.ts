@@ -7,8 +7,8 @@ import { onCleanup } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
 import { recordingLogger } from '../helpers/logger';
 import { manualClock } from '../helpers/timing';
-import { Edge } from './edge';
-import { bypassed, STORED, unstored } from './site';
+import { Edge } from './support/edge';
+import { bypassed, STORED, unstored } from './support/site';
 
 async function appWith(middleware: (pages) => Koa.Middleware[], options = {}) {
   const logger = recordingLogger();

@@ -3,7 +3,7 @@ import { getMetadataArgsStorage } from 'routing-controllers';
 import { DiskPageStore, MemoryPageStore, PageStore, ReadsMany, ReadsOne, Writes } from '../../src';
 import { tempDir } from '../helpers/cleanup';
 import { latch } from '../helpers/timing';
-import { Mount, MOUNTS, onePage } from './site';
+import { Mount, MOUNTS, onePage } from './support/site';
 
 const id = fc.integer({ min: 0, max: 1 });
 const page = fc.constantFrom('0', '1', 'all');

@@ -1,7 +1,7 @@
 import { Writable } from 'node:stream';
 import pino from 'pino';
 import { useMvcServer } from '../../src';
-import { counting, onePage } from './site';
+import { counting, onePage } from './support/site';
 
 const route = 'PageController.show';
 

@@ -1,6 +1,6 @@
 import { PassThrough, Readable } from 'node:stream';
 import { eventually, latch } from '../helpers/timing';
-import { arrivals, MOUNTS, onePage, STORED, unstored } from './site';
+import { arrivals, MOUNTS, onePage, STORED, unstored } from './support/site';
 
 describe.each(MOUNTS)('concurrent misses under %s', (_name, mount) => {
   test('200 requests for a cold page run the action once', async () => {

@@ -4,10 +4,10 @@ import fc from 'fast-check';
 import { buildRelease } from '../../scripts/releases';
 import * as current from '../../src';
 import { describeWithRelease } from '../helpers/programs';
-import { Library, Outcome, play } from './oracle-apps';
-import { HANDOVERS, UNSEEN } from './oracle-channels';
-import { HABITS, HOLES } from './oracle-parts';
-import { CONTROLLER_MOUNTS, MOUNTS, Plan, plans } from './oracle-plans';
+import { Library, Outcome, play } from './support/oracle-apps';
+import { HANDOVERS, UNSEEN } from './support/oracle-channels';
+import { HABITS, HOLES } from './support/oracle-parts';
+import { CONTROLLER_MOUNTS, MOUNTS, Plan, plans } from './support/oracle-plans';
 
 const numRuns = Number(process.env.ORACLE_RUNS ?? 160);
 const seed = Number(process.env.ORACLE_SEED ?? 1);

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { Controller, Get, HttpError, Param, Put, UseBefore } from 'routing-controllers';
 import { MemoryPageStore, StaticPage } from '../../src';
 import { eventually } from '../helpers/timing';
-import { Edge } from './edge';
-import { counting, MOUNTS, onePage, site, STORED, unstored } from './site';
+import { Edge } from './support/edge';
+import { counting, MOUNTS, onePage, site, STORED, unstored } from './support/site';
 
 const withCdn = (more = {}) => ({
   store: new MemoryPageStore(),

@@ -1,7 +1,7 @@
 import Router from '@koa/router';
 import { Container, Service } from 'typedi';
 import { EntityExists, ReadsOne, StaticPage } from '../../src';
-import { bypassed, counting, Setup, site, STORED } from './site';
+import { bypassed, counting, Setup, site, STORED } from './support/site';
 
 const ADMIN = { 'x-admin': 'yes' };
 const guard = (ctx, next) => (ctx.get('x-admin') ? next() : void (ctx.status = 403));

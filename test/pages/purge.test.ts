@@ -10,7 +10,7 @@ import {
 } from 'routing-controllers';
 import { MemoryPageStore, PurgePages, StaticPage } from '../../src';
 import { latch } from '../helpers/timing';
-import { counting, MOUNTS, onePage, site, STORED } from './site';
+import { counting, MOUNTS, onePage, site, STORED } from './support/site';
 
 describe.each(MOUNTS)('purging under %s', (_name, mount) => {
   test('one purge of a URL renews every encoding and language', async () => {

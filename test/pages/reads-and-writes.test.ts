@@ -4,7 +4,7 @@ import { Controller, Get, NotFoundError, Param, UseBefore } from 'routing-contro
 import { Container } from 'typedi';
 import { Entity, EntityExists, ReadsMany, ReadsOne, StaticPage, Writes } from '../../src';
 import { latch } from '../helpers/timing';
-import { MOUNTS, onePage, site, STORED, unstored } from './site';
+import { MOUNTS, onePage, site, STORED, unstored } from './support/site';
 
 class Posts {
   rows = new Map<number, { id: number; text: string }>();

@@ -6,7 +6,7 @@ import { Controller, Get, HeaderParam, State, UseBefore } from 'routing-controll
 import { MemoryPageStore, StaticPage } from '../../src';
 import { tempDir } from '../helpers/cleanup';
 import { latch } from '../helpers/timing';
-import { arrivals, MOUNTS, onePage, site, STORED, unstored } from './site';
+import { arrivals, MOUNTS, onePage, site, STORED, unstored } from './support/site';
 
 const inMemory = (more = {}) => ({ store: new MemoryPageStore(), ...more });
 const language = (ctx) => `in ${ctx.acceptsLanguages('en', 'de')}`;

@@ -1,7 +1,7 @@
 // The cache does not change what the app sees of a request, or what it does with it.
 import { createHmac } from 'node:crypto';
 import { eventually } from '../helpers/timing';
-import { after, before, MOUNTS, setting, STORED, times, twins } from './twins';
+import { after, before, MOUNTS, setting, STORED, times, twins } from './support/twins';
 
 const cookie = (ctx, name: string) => ctx.cookies.get(name, { signed: false });
 

@@ -5,7 +5,7 @@ import { noteApp } from '../../src/services/pages/configure-pages';
 import { tempDir } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
 import { eventually } from '../helpers/timing';
-import { MOUNTS, onePage, site } from './site';
+import { MOUNTS, onePage, site } from './support/site';
 
 function shop(renders = []) {
   @Controller()

@@ -6,7 +6,7 @@ import session from 'koa-session';
 import onHeaders from 'on-headers';
 import { onCleanup } from '../helpers/cleanup';
 import { latch } from '../helpers/timing';
-import { arrivals, bypassed, counting, MOUNTS, onePage, STORED, unstored } from './site';
+import { arrivals, bypassed, counting, MOUNTS, onePage, STORED, unstored } from './support/site';
 
 const withSessions = (app) => ((app.keys = ['test']), app.use(session(app)));
 

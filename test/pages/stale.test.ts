@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { HttpError } from 'routing-controllers';
 import { eventually, latch } from '../helpers/timing';
-import { counting, MOUNTS, onePage, STORED } from './site';
+import { counting, MOUNTS, onePage, STORED } from './support/site';
 
 describe.each(MOUNTS)('stale pages under %s', (_name, mount) => {
   const SWR = { ttl: '10s', staleWhileRevalidate: '1m' };

@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { Controller, Get, JsonController, Param, Put, UseBefore } from 'routing-controllers';
 import { Area, DiskPageStore, StaticPage } from '../../src';
 import { tempDir } from '../helpers/cleanup';
-import { bypassed, counting, MOUNTS, onePage, site, STORED, unstored } from './site';
+import { bypassed, counting, MOUNTS, onePage, site, STORED, unstored } from './support/site';
 
 describe.each(MOUNTS)('StaticPage under %s', (_name, mount) => {
   test('renders once, keeps a plain file, and serves it', async () => {

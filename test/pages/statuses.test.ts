@@ -1,7 +1,7 @@
 import { Controller, Get, NotFoundError, UseBefore } from 'routing-controllers';
 import { Container } from 'typedi';
 import { Entity, EntityExists, MemoryPageStore, ReadsOne, StaticPage, Writes } from '../../src';
-import { MOUNTS, onePage, site, STORED, unstored } from './site';
+import { MOUNTS, onePage, site, STORED, unstored } from './support/site';
 
 const statuses = { 404: '30s', 410: '30s', 301: '1h' };
 const notFound = () => Promise.reject(new NotFoundError('No such page'));

@@ -3,7 +3,7 @@ import { RedisPageStore } from '../../src/redis';
 import { describeWith } from '../helpers/programs';
 import { startProxy, startRedis } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
-import { counting, MOUNTS, onePage, STORED, unstored } from './site';
+import { counting, MOUNTS, onePage, STORED, unstored } from './support/site';
 
 const FAULTS = {
   fails: () => Promise.reject(new Error('down')),

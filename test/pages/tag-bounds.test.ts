@@ -2,7 +2,7 @@ import { useKoaServer } from 'routing-controllers';
 import { MemoryPageStore } from '../../src';
 import { MemoryTier } from '../../src/services/stores/memory-tier';
 import { ALL_PAGES } from '../../src/services/stores/page';
-import { counting, onePage, STORED } from './site';
+import { counting, onePage, STORED } from './support/site';
 
 /** 300 tags of 15 kB: few by count, and too many by bytes. */
 const HUGE = Array.from({ length: 300 }, (_, at) => `${at}`.padEnd(15_000, 'x'));

@@ -10,8 +10,8 @@ import { onCleanup } from '../helpers/cleanup';
 import { exampleFromDocs } from '../helpers/doc-example';
 import { describeWithRelease } from '../helpers/programs';
 import { eventually, latch } from '../helpers/timing';
-import { MOUNTS, site } from './site';
-import { marked, trackedSite } from './tracked-site';
+import { MOUNTS, site } from './support/site';
+import { marked, trackedSite } from './support/tracked-site';
 
 const UUIDS = ['0e3f1c52-7a41-4d0b-9c55-1b2a3c4d5e6f', '9b8a7c6d-5e4f-4a3b-8c2d-1e0f9a8b7c6d'];
 const objectId = (hex: string) => ({ toHexString: () => hex.repeat(24) });

@@ -2,7 +2,7 @@ import { HttpError } from 'routing-controllers';
 import { MemoryPageStore, StaticPage } from '../../src';
 import { onCleanup } from '../helpers/cleanup';
 import { latch } from '../helpers/timing';
-import { MOUNTS, onePage, STORED } from './site';
+import { MOUNTS, onePage, STORED } from './support/site';
 
 const verified = (outcome: string) => `fwd=request; detail=${outcome}`;
 

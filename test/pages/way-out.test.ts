@@ -2,8 +2,8 @@ import { Readable } from 'node:stream';
 import zlib from 'node:zlib';
 import { MemoryPageStore } from '../../src';
 import * as encodings from '../../src/services/http/encodings';
-import { Edge } from './edge';
-import { MOUNTS, onePage, STORED, unstored } from './site';
+import { Edge } from './support/edge';
+import { MOUNTS, onePage, STORED, unstored } from './support/site';
 
 const HTML = `<p>${'news '.repeat(400)}</p>`;
 const after = (step) => async (ctx, next) => void (await next(), await step(ctx));

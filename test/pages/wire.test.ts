@@ -1,7 +1,7 @@
 import { DiskPageStore } from '../../src';
 import { tempDir } from '../helpers/cleanup';
 import { eventually } from '../helpers/timing';
-import { counting, MOUNTS, onePage, STORED } from './site';
+import { counting, MOUNTS, onePage, STORED } from './support/site';
 
 const HTML = `<p>${'news '.repeat(500)}</p>`;
 

@@ -17,7 +17,7 @@ import {
 } from '../../src';
 import { stage } from '../../src/pipeline/staged-middleware';
 import { listen } from '../helpers/http';
-import { mount, useLogger } from './mount';
+import { mount, useLogger } from './support/mount';
 
 const mark = (name: string, order?: number) => ({
   order,

@@ -12,7 +12,7 @@ import {
 } from 'routing-controllers';
 import { type ActionFilter, bodyErrorOf, ModelState, ModelStateParam, Results } from '../../src';
 import { type Ask, listen } from '../helpers/http';
-import { mount } from './mount';
+import { mount } from './support/mount';
 
 class Author {
   @MinLength(2, { message: 'short name' }) name: string;

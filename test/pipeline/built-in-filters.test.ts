@@ -22,7 +22,7 @@ import {
   ServiceFilter,
   TypeFilter,
 } from '../../src';
-import { mount, views } from './mount';
+import { mount, views } from './support/mount';
 
 function serve(
   options: MvcOptions,

@@ -8,7 +8,7 @@ test('careless filters get one response each, at most one run, and no unhandled 
       '--unhandled-rejections=strict',
       '-r',
       require.resolve('../helpers/register-source.js'),
-      require.resolve('./careless-filters'),
+      require.resolve('./support/careless-filters'),
     ],
     { env: { ...process.env, NODE_ENV: 'test' } },
   );

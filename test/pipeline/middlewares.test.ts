@@ -15,8 +15,8 @@ import {
 import { type Filter, type MvcOptions, Produces, Results, UseFilter } from '../../src';
 import { type StagedRoute, stage, type Staging } from '../../src/pipeline/staged-middleware';
 import { listen } from '../helpers/http';
-import { mount, views } from './mount';
-import { action, auth, resource, result, tracer } from './tracing';
+import { mount, views } from './support/mount';
+import { action, auth, resource, result, tracer } from './support/tracing';
 
 let trace: string[];
 beforeEach(() => (trace = []));

@@ -1,6 +1,6 @@
 import { Controller, Get, UseBefore } from 'routing-controllers';
 import { Results, UseFilter } from '../../src';
-import { mount } from './mount';
+import { mount } from './support/mount';
 
 test.each<[string, (c) => unknown]>([
   ['returns false', () => false],

@@ -1,7 +1,7 @@
 import { IsString } from 'class-validator';
 import { Body, Get, JsonController, Post, UseBefore, useContainer } from 'routing-controllers';
 import { StaticPage, ValidateBody } from '../../src';
-import { MOUNTS, site } from '../pages/site';
+import { MOUNTS, site } from '../pages/support/site';
 
 class Note {
   @IsString() text: string;

@@ -7,7 +7,7 @@ import { Container, Inject, Service } from 'typedi';
 import { type FilterContext, RequestScoped, TypeFilter, useMvcServer } from '../../src';
 import { onCleanup } from '../helpers/cleanup';
 import { eventually, latch } from '../helpers/timing';
-import { mount } from './mount';
+import { mount } from './support/mount';
 
 useContainer(Container);
 

@@ -12,7 +12,7 @@ import {
   UseBefore,
 } from 'routing-controllers';
 import { type MvcOptions, Results } from '../../src';
-import { mount, showView, views } from './mount';
+import { mount, showView, views } from './support/mount';
 
 class Account {
   name = 'ann';

@@ -9,7 +9,7 @@ import {
   Results,
 } from '../../src';
 import { runFilter } from '../../src/testing/run-filter';
-import { useLogger } from './mount';
+import { useLogger } from './support/mount';
 
 test('gives the filter the request that it describes', async () => {
   let seen: unknown[];

@@ -5,7 +5,7 @@ import Koa from 'koa';
 import * as rc from 'routing-controllers';
 import { useMvcServer } from '../../src';
 import { type Ask, listen, type Reply } from '../helpers/http';
-import { mount, useLogger, views } from './mount';
+import { mount, useLogger, views } from './support/mount';
 
 const note = (ctx: Koa.Context, step: string) => ctx.append('X-Steps', step);
 const step = (name: string) => (ctx: Koa.Context, next: Koa.Next) => (note(ctx, name), next());

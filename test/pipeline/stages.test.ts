@@ -10,7 +10,7 @@ import {
   result,
   type Scenario,
   traceRequest,
-} from './tracing';
+} from './support/tracing';
 
 const answer =
   (view: string, status = 200) =>

@@ -1,7 +1,7 @@
 import { Authorized, Controller, Get, Render, UseBefore } from 'routing-controllers';
 import { configurePages, MemoryPageStore, Produces, ResponseHeader, StaticPage } from '../../src';
 import { onCleanup } from '../helpers/cleanup';
-import { mount, useLogger, views } from './mount';
+import { mount, useLogger, views } from './support/mount';
 
 let runs: number;
 beforeEach(() => {

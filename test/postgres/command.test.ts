@@ -1,4 +1,4 @@
-import { stillpage } from '../cli/command';
+import { stillpage } from '../cli/support/command';
 import { startPostgres } from '../helpers/postgres';
 import { describeWith } from '../helpers/programs';
 import { followingSite, newDatabase, SERVER, withPart } from './support';

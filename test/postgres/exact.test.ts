@@ -5,7 +5,7 @@ import { KeyQuery } from '../../src/services/postgres/queries/key-query';
 import { startPostgres } from '../helpers/postgres';
 import { describeWith } from '../helpers/programs';
 import { eventually, latch } from '../helpers/timing';
-import { STORED, unstored } from '../pages/site';
+import { STORED, unstored } from '../pages/support/site';
 import {
   connectionTo,
   followingSite,

@@ -9,7 +9,7 @@ import { startPgbouncer, startPostgres } from '../helpers/postgres';
 import { describeWith } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
 import { eventually, latch } from '../helpers/timing';
-import { STORED } from '../pages/site';
+import { STORED } from '../pages/support/site';
 import {
   followingSite,
   LOGGED,

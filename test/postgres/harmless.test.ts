@@ -6,7 +6,7 @@ import { tempDir } from '../helpers/cleanup';
 import { startPostgres } from '../helpers/postgres';
 import { describeWith, findProgram } from '../helpers/programs';
 import { eventually } from '../helpers/timing';
-import { STORED, unstored } from '../pages/site';
+import { STORED, unstored } from '../pages/support/site';
 import {
   connectionTo,
   followingSite,

@@ -14,7 +14,7 @@ import { startPostgres } from '../helpers/postgres';
 import { describeWith, describeWithRelease } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
-import { MOUNTS, onePage, STORED, unstored } from '../pages/site';
+import { MOUNTS, onePage, STORED, unstored } from '../pages/support/site';
 import { followingSite, NEWS, newDatabase, outsider, poolOf, SERVER, Setup } from './support';
 
 const BY_ID = 'select title from posts where id = $1';

@@ -7,7 +7,7 @@ import { followPostgres } from '../../src/postgres';
 import { startPostgres, startReplica } from '../helpers/postgres';
 import { describeWith } from '../helpers/programs';
 import { eventually, latch } from '../helpers/timing';
-import { MOUNTS, site as plainSite, STORED, unstored } from '../pages/site';
+import { MOUNTS, site as plainSite, STORED, unstored } from '../pages/support/site';
 import { followingSite, LOGGED, NEWS, newDatabase, poolOf, SERVER, Setup } from './support';
 
 const BY_ID = 'select title from posts where id = $1';

@@ -2,7 +2,7 @@ import { tempDir } from '../helpers/cleanup';
 import { startPostgres } from '../helpers/postgres';
 import { describeWith } from '../helpers/programs';
 import { eventually } from '../helpers/timing';
-import { unstored } from '../pages/site';
+import { unstored } from '../pages/support/site';
 import { followingSite, NEWS, newDatabase, poolOf, SERVER, Setup } from './support';
 
 const BY_ID = 'select title from posts where id = $1';

@@ -4,7 +4,7 @@ import { followPostgres, FollowPostgresOptions } from '../../src/postgres';
 import { Connection, ownClients } from '../../src/services/postgres/database/connection';
 import { onCleanup } from '../helpers/cleanup';
 import { eventually } from '../helpers/timing';
-import { Mount, MOUNTS, OnePage, onePage } from '../pages/site';
+import { Mount, MOUNTS, OnePage, onePage } from '../pages/support/site';
 
 export const SERVER = ['initdb', 'postgres'];
 

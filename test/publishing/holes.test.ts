@@ -16,7 +16,7 @@ import { describeWith } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
 import { isVarnishHit, PURGE_SECRET, startVarnish } from '../helpers/varnish';
-import { MOUNTS, onePage } from '../pages/site';
+import { MOUNTS, onePage } from '../pages/support/site';
 
 const STORES = {
   memory: async () => new MemoryPageStore(),

@@ -4,7 +4,7 @@ import { onCleanup } from '../helpers/cleanup';
 import { listen } from '../helpers/http';
 import { Sample, startSample } from '../helpers/sample';
 import { eventually } from '../helpers/timing';
-import { adminClient, signedIn } from './admin-client';
+import { adminClient, signedIn } from './support/admin-client';
 
 const PAGES = ['news', 'products'].flatMap((kind) =>
   ['', '/new', '/1'].map((rest) => `/admin/${kind}${rest}`),

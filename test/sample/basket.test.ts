@@ -4,7 +4,7 @@ import { tempDir } from '../helpers/cleanup';
 import { Reply } from '../helpers/http';
 import { Sample, startSample } from '../helpers/sample';
 import { eventually } from '../helpers/timing';
-import { adminClient as visitor, signedIn } from './admin-client';
+import { adminClient as visitor, signedIn } from './support/admin-client';
 
 const STORED = 'fwd=uri-miss; stored';
 const HTML = { headers: { accept: 'text/html' } };

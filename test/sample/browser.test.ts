@@ -2,7 +2,7 @@ import { Browser, Page } from 'playwright-core';
 import { startBrowser } from '../helpers/browser';
 import { describeWith } from '../helpers/programs';
 import { Sample, startSample } from '../helpers/sample';
-import { watchedPage } from './watched-page';
+import { watchedPage } from './support/watched-page';
 
 const MARKUP = `"></title></textarea><img id="planted" src="x"><script>alert(1)</script>`;
 

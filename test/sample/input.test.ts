@@ -1,6 +1,6 @@
 import iconv from 'iconv-lite';
 import { Sample, startSample } from '../helpers/sample';
-import { signedIn } from './admin-client';
+import { signedIn } from './support/admin-client';
 
 const JSON_TYPE = 'application/json';
 const FORM_TYPE = 'application/x-www-form-urlencoded';

@@ -7,7 +7,7 @@ import { describeWith, findProgram } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
 import { startSample } from '../helpers/sample';
 import { eventually } from '../helpers/timing';
-import { adminClient, signedIn } from './admin-client';
+import { adminClient, signedIn } from './support/admin-client';
 
 const SAME_HOST = { headers: { host: 'example.test' } };
 

@@ -8,7 +8,7 @@ import { request } from '../helpers/http';
 import { start } from '../helpers/processes';
 import { describeWithRelease } from '../helpers/programs';
 import { eventually } from '../helpers/timing';
-import { ownFile } from './disk-store';
+import { ownFile } from './support/disk-store';
 
 const SOURCE = path.join(__dirname, '../../src');
 const UNSHARE = ['--user', '--map-root-user', '--pid', '--fork', '--kill-child'];

@@ -6,7 +6,7 @@ import { tempDir } from '../helpers/cleanup';
 import { start, startSource } from '../helpers/processes';
 import { describeWithRelease } from '../helpers/programs';
 import { eventually } from '../helpers/timing';
-import { diskStore, ownFile } from './disk-store';
+import { diskStore, ownFile } from './support/disk-store';
 
 const MIB = 1024 ** 2;
 const SOURCE = path.join(__dirname, '../../src');

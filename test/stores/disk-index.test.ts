@@ -6,7 +6,7 @@ import { pageOf, purge, reaped, save, textOf } from '../../src/testing/store-con
 import { tempDir } from '../helpers/cleanup';
 import { startSource } from '../helpers/processes';
 import { eventually } from '../helpers/timing';
-import { diskStore, folderWith, ownFile } from './disk-store';
+import { diskStore, folderWith, ownFile } from './support/disk-store';
 
 const MIB = 1024 ** 2;
 const RELEASE_1 = ownFile(path.join(__dirname, '../fixtures/release-1/pages'));

@@ -9,7 +9,7 @@ import { listed, purge, reaped, save, saveMany } from '../../src/testing/store-c
 import { tempDir } from '../helpers/cleanup';
 import { recordingLogger } from '../helpers/logger';
 import { describeWithRelease } from '../helpers/programs';
-import { diskStore, ownFile } from './disk-store';
+import { diskStore, ownFile } from './support/disk-store';
 
 const row = (id: number) => rowTag('posts', keyOf('id', 'integer', String(id)));
 const TWINS = [row(10768), row(78663)];

@@ -5,7 +5,7 @@ import { NotFoundError, useKoaServer } from 'routing-controllers';
 import { DiskPageStore } from '../../src';
 import { tempDir } from '../helpers/cleanup';
 import { eventually } from '../helpers/timing';
-import { counting, onePage, pageFiles, STORED } from '../pages/site';
+import { counting, onePage, pageFiles, STORED } from '../pages/support/site';
 
 /** A site whose memory tier holds nothing, so that every hit reads the file. */
 function fromDisk(directory = tempDir(), action: any = counting(), maxBytes?: number) {

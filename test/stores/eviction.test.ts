@@ -16,7 +16,7 @@ import { recordingLogger } from '../helpers/logger';
 import { describeWith, describeWithRelease } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
-import { onePage } from '../pages/site';
+import { onePage } from '../pages/support/site';
 
 const BODY = 'x'.repeat(16_000);
 /** No store holds more than this many pages, and each holds nearly as many. */

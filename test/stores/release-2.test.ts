@@ -7,7 +7,7 @@ import { tempDir } from '../helpers/cleanup';
 import { startPostgres } from '../helpers/postgres';
 import { describeWith } from '../helpers/programs';
 import { restoreDumps, startRedis } from '../helpers/redis';
-import { onePage, STORED } from '../pages/site';
+import { onePage, STORED } from '../pages/support/site';
 import { followingSite, newDatabase, SERVER } from '../postgres/support';
 
 // Written by release 2. Never regenerate them: users have stores like these. Each holds /p/plain

@@ -5,7 +5,7 @@ import { RedisPageStore } from '../../src/redis';
 import { tempDir } from '../helpers/cleanup';
 import { describeWith } from '../helpers/programs';
 import { restoreDumps, startRedis } from '../helpers/redis';
-import { onePage, STORED } from '../pages/site';
+import { onePage, STORED } from '../pages/support/site';
 
 // Written by release 1. Never regenerate them: users have stores like these. Each holds /p/1 with
 // its compressed forms, /p/2, /p/3 under a purge that was never reaped, and two outbox queues.

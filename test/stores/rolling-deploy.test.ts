@@ -11,7 +11,7 @@ import { recordingLogger } from '../helpers/logger';
 import { describeWith, describeWithRelease } from '../helpers/programs';
 import { startRedis } from '../helpers/redis';
 import { eventually } from '../helpers/timing';
-import { pageFiles, STORED } from '../pages/site';
+import { pageFiles, STORED } from '../pages/support/site';
 
 const current = { ...core, RedisPageStore };
 type Library = typeof current;

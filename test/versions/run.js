@@ -7,7 +7,14 @@ const { execFileSync, spawn } = require('node:child_process');
 const path = require('node:path');
 
 const pages = (...names) => names.map((name) => `test/pages/${name}.test.ts`);
-const SERVING = pages('koa-middleware', 'static-page', 'request-reads', 'way-out', 'holes', 'plain-router');
+const SERVING = pages(
+  'koa-middleware',
+  'static-page',
+  'request-reads',
+  'way-out',
+  'holes',
+  'plain-router',
+);
 const DISK = ['test/stores/disk.test.ts', 'test/stores/released-stores.test.ts'];
 const PEERS = [
   ...pages('keys', 'guards', 'statuses', 'early-hits', 'configure-pages', 'isolation'),

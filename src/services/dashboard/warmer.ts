@@ -51,7 +51,7 @@ export class Warmer {
       });
     // So that closing the cache lets the renders under way end, and begins no more.
     const detach = extensions.add({
-      seal: undefined,
+      requiredTag: undefined,
       withholds: () => false,
       stats: () => ({}),
       close: () => (stopping.abort(), run),

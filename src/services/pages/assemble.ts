@@ -28,7 +28,7 @@ export function assemble(
   const monitor = new Monitor(events, settings);
   const refresher = new Refresher(logger, clock);
   const isWithheld = (info: PageInfo): boolean =>
-    purger.pending.covers(info) || extensions.lacksSeal(info);
+    purger.pending.covers(info) || extensions.lacksRequiredTag(info);
   const store = new GuardedStore(
     pageStore,
     settings,

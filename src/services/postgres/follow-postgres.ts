@@ -63,7 +63,7 @@ const RULES: Record<keyof FollowPostgresOptions, Rule> = {
 
 /** Stands in until there is a follower: any stored page may have changed while the app was down. */
 const STARTING: Extension = {
-  seal: undefined,
+  requiredTag: undefined,
   withholds: () => true,
   stats: () => ({}),
   close: async () => undefined,
@@ -148,8 +148,8 @@ async function follow(
       return closeAll(connections);
     }));
   const detach = pages.extensions.add({
-    get seal() {
-      return follower.seal;
+    get requiredTag() {
+      return follower.requiredTag;
     },
     withholds: (info) => follower.withholds(info),
     stats: () => follower.stats(),

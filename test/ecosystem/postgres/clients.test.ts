@@ -4,7 +4,7 @@ import pg from 'pg';
 import { startPostgres } from '../../helpers/postgres';
 import { describeWith } from '../../helpers/programs';
 import { latch } from '../../helpers/timing';
-import { MOUNTS, STORED } from '../../pages/site';
+import { MOUNTS, STORED } from '../../pages/support/site';
 import { followingSite, NEWS, newDatabase, SERVER } from '../../postgres/support';
 import { CLIENTS, withPrisma } from './clients';
 

@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { onCleanup } from '../../helpers/cleanup';
 import { startPostgres } from '../../helpers/postgres';
 import { describeWith } from '../../helpers/programs';
-import { unstored } from '../../pages/site';
+import { unstored } from '../../pages/support/site';
 import { followingSite, newDatabase, SERVER } from '../../postgres/support';
 
 /** Its packages are apart from the others, since TypeORM uses pg-native wherever it finds it. */

@@ -1,5 +1,5 @@
 import type { PurgeMark } from '../../stores/page-store';
-import type { Extensions, Seal } from '../storing/extensions';
+import type { Extensions, RequiredTag } from '../storing/extensions';
 import type { Finding } from '../rules/rule';
 import { currentScope, inScope } from '../purging/scope';
 
@@ -17,14 +17,14 @@ export class DataWatch {
   /** Something that tracks reads could not vouch for this page. */
   refusal: Finding | undefined;
   readonly #extensions: Extensions;
-  readonly #seals: readonly Seal[];
+  readonly #requiredTags: readonly RequiredTag[];
 
   constructor(mark: PurgeMark | undefined, extensions: Extensions) {
     this.mark = mark;
     this.#extensions = extensions;
-    this.#seals = extensions.seals();
+    this.#requiredTags = extensions.requiredTags();
     // First among the tags, where each hit looks for them.
-    for (const { tag } of this.#seals) this.reads.add(tag);
+    for (const { tag } of this.#requiredTags) this.reads.add(tag);
     watches.set(this.reads, this);
   }
 
@@ -50,12 +50,13 @@ export class DataWatch {
     };
     const scope = { reads: this.reads, refuse };
     const ran = inScope(request ? { ...scope, request } : { ...currentScope(), ...scope }, work);
-    return this.#seals.length > 0 ? ran.finally(() => this.#dropBrokenSeals()) : ran;
+    return this.#requiredTags.length > 0 ? ran.finally(() => this.#dropLapsedTags()) : ran;
   }
 
   /** An extension that has stopped meanwhile has missed some of the reads. */
-  #dropBrokenSeals(): void {
-    const standing = this.#extensions.seals();
-    for (const seal of this.#seals) if (!standing.includes(seal)) this.reads.delete(seal.tag);
+  #dropLapsedTags(): void {
+    const standing = this.#extensions.requiredTags();
+    for (const requiredTag of this.#requiredTags)
+      if (!standing.includes(requiredTag)) this.reads.delete(requiredTag.tag);
   }
 }

@@ -2,14 +2,14 @@ import type { PageInfo } from '../../stores/page';
 import type { PageStats } from '../../reports';
 
 /** Pages get the tag if this very object stands from the start of their render to its end. */
-export interface Seal {
+export interface RequiredTag {
   readonly tag: string;
 }
 
 /** Something above the cache that watches renders, and has a say in which pages may be served. */
 export interface Extension {
   /** A page without it was not watched, so it is neither served nor published. */
-  readonly seal: Seal | undefined;
+  readonly requiredTag: RequiredTag | undefined;
   /** Keeps a page from being served or stored for the moment. Asked on every hit. */
   withholds(info: PageInfo): boolean;
   stats(): Partial<PageStats>;
@@ -26,12 +26,15 @@ export class Extensions {
     return () => void (this.#all = this.#all.filter((other) => other !== extension));
   }
 
-  seals(): Seal[] {
-    return this.#all.map(({ seal }) => seal).filter((seal) => seal !== undefined);
+  requiredTags(): RequiredTag[] {
+    return this.#all
+      .map(({ requiredTag }) => requiredTag)
+      .filter((requiredTag) => requiredTag !== undefined);
   }
 
-  lacksSeal(info: PageInfo): boolean {
-    for (const { seal } of this.#all) if (seal && !info.tags.includes(seal.tag)) return true;
+  lacksRequiredTag(info: PageInfo): boolean {
+    for (const { requiredTag } of this.#all)
+      if (requiredTag && !info.tags.includes(requiredTag.tag)) return true;
     return false;
   }
 

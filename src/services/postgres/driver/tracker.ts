@@ -59,7 +59,7 @@ export class Tracker {
   get era(): string {
     let era = String(this.#starts);
     for (const { follower } of this.#followed) {
-      era += `${follower.seal?.tag},${follower.catalogue.fingerprint}`;
+      era += `${follower.requiredTag?.tag},${follower.catalogue.fingerprint}`;
     }
     return era;
   }
@@ -94,7 +94,9 @@ export class Tracker {
       );
     }
     const own = related.filter(({ follower }) => follower.place.oids === place.oids);
-    if (!related.some(({ follower }) => follower.seal && reads.has(follower.seal.tag))) {
+    if (
+      !related.some(({ follower }) => follower.requiredTag && reads.has(follower.requiredTag.tag))
+    ) {
       refuse?.('not-followed', ADVICE['not-followed']);
     }
     // Even without a table: a view or an enum changes with the schema.

@@ -17,7 +17,7 @@ import { Cursor } from './cursor';
 // Taken now, so that an app's tests with fake timers still follow.
 const { setTimeout, clearTimeout } = timers;
 
-/** Part of the seal. Processes that make or file tags differently must not rely on each other's purges. */
+/** Part of the required tag. Processes that make or file tags differently must not rely on each other's purges. */
 const TRACKING = 1;
 
 const POLL_MS = 100;
@@ -34,7 +34,7 @@ const COMMIT_WAIT_MS = 1000;
 export class Follower implements Omit<Extension, 'close'> {
   place: Place;
   catalogue: Catalogue;
-  seal: Extension['seal'];
+  requiredTag: Extension['requiredTag'];
   readonly #pages: PageCache;
   readonly #connection: Connection;
   readonly #selection: Selection;
@@ -147,14 +147,14 @@ export class Follower implements Omit<Extension, 'close'> {
     }
   });
 
-  /** Pages that were tracked for another installation, or with other things ignored, lose their seal. */
+  /** Pages that were tracked for another installation, or with other things ignored, lack the new tag. */
   #begin(): void {
     const { components } = this.#pages;
     const { installation, oids } = this.place;
     const { ignoreTables = [], ignoreColumns = [] } = this.#selection;
     const ignored = [ignoreTables.toSorted(), ...ignoreColumns.toSorted()];
     const tag = `${TRACKED}:${digestOf(JSON.stringify([TRACKING, installation, oids, ...ignored]))}`;
-    this.seal = { tag };
+    this.requiredTag = { tag };
     this.#cursor = new Cursor(components, this.#connection, tag);
     this.#isBlind = true;
   }

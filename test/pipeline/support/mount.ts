@@ -1,9 +1,9 @@
 import Koa from 'koa';
 import { Container } from 'typedi';
-import { Logger } from '../../src/common/logger';
-import { type MvcOptions, useMvcServer } from '../../src';
-import { listen } from '../helpers/http';
-import { recordingLogger } from '../helpers/logger';
+import { Logger } from '../../../src/common/logger';
+import { type MvcOptions, useMvcServer } from '../../../src';
+import { listen } from '../../helpers/http';
+import { recordingLogger } from '../../helpers/logger';
 
 type Render = (ctx: Koa.Context, view: string, locals: any) => unknown;
 

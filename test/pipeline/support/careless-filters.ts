@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { setImmediate as tick } from 'node:timers/promises';
 import Koa from 'koa';
 import { Controller, Get } from 'routing-controllers';
-import { useMvcServer } from '../../src';
+import { useMvcServer } from '../../../src';
 
 const late = () => tick().then(() => Promise.reject(new Error('late')));
 const HABITS: Record<string, (next: () => Promise<unknown>) => unknown> = {

@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { tempDir } from '../helpers/cleanup';
-import { Ask, request } from '../helpers/http';
-import { startSource } from '../helpers/processes';
-import { describeWith } from '../helpers/programs';
-import { startRedis } from '../helpers/redis';
+import { tempDir } from '../../helpers/cleanup';
+import { Ask, request } from '../../helpers/http';
+import { startSource } from '../../helpers/processes';
+import { describeWith } from '../../helpers/programs';
+import { startRedis } from '../../helpers/redis';
 
 export type Node = Awaited<ReturnType<typeof startNode>>;
 

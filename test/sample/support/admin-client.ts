@@ -1,5 +1,5 @@
-import { Ask } from '../helpers/http';
-import { Sample } from '../helpers/sample';
+import { Ask } from '../../helpers/http';
+import { Sample } from '../../helpers/sample';
 
 /** As much of a browser as the admin area needs: it keeps cookies and the last form's token. */
 export function adminClient(site: Sample, jar = new Map<string, string>()) {

@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import zlib from 'node:zlib';
 import type Koa from 'koa';
 import session from 'koa-session';
-import type { PageCache, StaticPageOptions } from '../../src';
+import type { PageCache, StaticPageOptions } from '../../../src';
 import { HANDOVERS, UNSEEN } from './oracle-channels';
 
 /** One habit of an app. It is the same in the app with the cache and in the one without. */

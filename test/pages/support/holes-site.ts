@@ -1,6 +1,6 @@
 import { Context } from 'koa';
 import { useKoaServer } from 'routing-controllers';
-import { Hole, MemoryPageStore } from '../../src';
+import { Hole, MemoryPageStore } from '../../../src';
 import { OnePage, onePage } from './site';
 
 export const as = (name: string, more = {}) => ({

@@ -12,13 +12,13 @@ import {
   MemoryPageStore,
   StaticPage,
   useMvcServer,
-} from '../../src';
-import type { Hole, PageCache, PagesOptions, StaticPageOptions } from '../../src';
-import { staticPage } from '../../src/koa';
-import { onCleanup, tempDir } from '../helpers/cleanup';
-import { Ask, listen, Reply } from '../helpers/http';
-import { recordingLogger } from '../helpers/logger';
-import { manualClock } from '../helpers/timing';
+} from '../../../src';
+import type { Hole, PageCache, PagesOptions, StaticPageOptions } from '../../../src';
+import { staticPage } from '../../../src/koa';
+import { onCleanup, tempDir } from '../../helpers/cleanup';
+import { Ask, listen, Reply } from '../../helpers/http';
+import { recordingLogger } from '../../helpers/logger';
+import { manualClock } from '../../helpers/timing';
 
 export const MOUNTS = ['useKoaServer', 'useMvcServer', 'staticPage()'] as const;
 export type Mount = (typeof MOUNTS)[number];

@@ -1,9 +1,9 @@
 import Router from '@koa/router';
 import Koa from 'koa';
-import { configurePages, MemoryPageStore } from '../../src/koa';
-import { onCleanup } from '../helpers/cleanup';
-import { listen } from '../helpers/http';
-import { recordingLogger } from '../helpers/logger';
+import { configurePages, MemoryPageStore } from '../../../src/koa';
+import { onCleanup } from '../../helpers/cleanup';
+import { listen } from '../../helpers/http';
+import { recordingLogger } from '../../helpers/logger';
 
 export const STORED = 'fwd=uri-miss; stored';
 

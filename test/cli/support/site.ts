@@ -1,9 +1,9 @@
 import Koa from 'koa';
 import { Controller, Get, Param, UseBefore, useKoaServer } from 'routing-controllers';
-import { configurePages, PageCache, PageStore, StaticPage } from '../../src';
-import { onCleanup } from '../helpers/cleanup';
-import { listen } from '../helpers/http';
-import { recordingLogger } from '../helpers/logger';
+import { configurePages, PageCache, PageStore, StaticPage } from '../../../src';
+import { onCleanup } from '../../helpers/cleanup';
+import { listen } from '../../helpers/http';
+import { recordingLogger } from '../../helpers/logger';
 
 /** A site whose `/news/:id` pages are static, and tagged `news:<id>`. */
 export async function newsSite(store: PageStore) {

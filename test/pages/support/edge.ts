@@ -1,4 +1,4 @@
-import { CdnPage, CdnPublisher } from '../../src';
+import { CdnPage, CdnPublisher } from '../../../src';
 
 /** A CDN that obeys RFC 9213's header, and notes the keys that it is told to purge. */
 export class Edge extends CdnPublisher {

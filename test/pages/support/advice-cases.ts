@@ -5,10 +5,10 @@ import { gzipSync } from 'node:zlib';
 import Router from '@koa/router';
 import Koa from 'koa';
 import * as rc from 'routing-controllers';
-import { CONSENT_COOKIES, MemoryPageStore, StaticPage, useMvcServer } from '../../src';
-import { staticPage } from '../../src/koa';
-import { Ask, listen } from '../helpers/http';
-import { eventually } from '../helpers/timing';
+import { CONSENT_COOKIES, MemoryPageStore, StaticPage, useMvcServer } from '../../../src';
+import { staticPage } from '../../../src/koa';
+import { Ask, listen } from '../../helpers/http';
+import { eventually } from '../../helpers/timing';
 import { after, before, Blueprint, Headers, Mount, setting, Step, times, Twins } from './twins';
 
 export interface App extends Blueprint {

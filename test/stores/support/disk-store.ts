@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { DiskPageStore } from '../../src/services/stores/disk/disk-page-store';
-import { START } from '../../src/testing/store-contract/fixture';
-import { onCleanup, tempDir } from '../helpers/cleanup';
-import { recordingLogger } from '../helpers/logger';
-import { manualClock } from '../helpers/timing';
+import { DiskPageStore } from '../../../src/services/stores/disk/disk-page-store';
+import { START } from '../../../src/testing/store-contract/fixture';
+import { onCleanup, tempDir } from '../../helpers/cleanup';
+import { recordingLogger } from '../../helpers/logger';
+import { manualClock } from '../../helpers/timing';
 
 export const ownFile = (directory: string, name = 'index.mdb') =>
   path.join(directory, '.stillpage', name);

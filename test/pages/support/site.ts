@@ -9,11 +9,17 @@ import {
   UseBefore,
   useKoaServer,
 } from 'routing-controllers';
-import { configurePages, DiskPageStore, PagesOptions, StaticPage, useMvcServer } from '../../src';
-import { onCleanup, tempDir } from '../helpers/cleanup';
-import { Ask, listen } from '../helpers/http';
-import { recordingLogger } from '../helpers/logger';
-import { manualClock } from '../helpers/timing';
+import {
+  configurePages,
+  DiskPageStore,
+  PagesOptions,
+  StaticPage,
+  useMvcServer,
+} from '../../../src';
+import { onCleanup, tempDir } from '../../helpers/cleanup';
+import { Ask, listen } from '../../helpers/http';
+import { recordingLogger } from '../../helpers/logger';
+import { manualClock } from '../../helpers/timing';
 
 export const MOUNTS = [
   ['useKoaServer', useKoaServer],

@@ -1,7 +1,7 @@
 // Parts for oracle.test.ts in which middleware in front takes a value from a source, and hands it to
 // the render through a channel. There is one for each source and each channel.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { StaticPageOptions } from '../../src';
+import type { StaticPageOptions } from '../../../src';
 import type { Part } from './oracle-parts';
 
 /** The database of both apps. A visit may write to it, and then purges the tag `menu`. */

@@ -1,8 +1,8 @@
 import Koa from 'koa';
 import { RoutingControllersOptions, useContainer, useKoaServer } from 'routing-controllers';
 import { Container } from 'typedi';
-import { useMvcServer } from '../../src';
-import { listen } from '../helpers/http';
+import { useMvcServer } from '../../../src';
+import { listen } from '../../helpers/http';
 
 export interface Setup extends RoutingControllersOptions {
   /** Koa middleware that is mounted first. */

@@ -1,5 +1,5 @@
 import { Browser, Page } from 'playwright-core';
-import { onCleanup } from '../helpers/cleanup';
+import { onCleanup } from '../../helpers/cleanup';
 
 /** A new visitor. The test fails on a script error, a CSP violation or a foreign request. */
 export async function watchedPage(browser: Browser, origin: string, width: number): Promise<Page> {

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 
-export const ROOT = path.join(__dirname, '../..');
+export const ROOT = path.join(__dirname, '../../..');
 
 const pagesIn = (folder: string) =>
   fs

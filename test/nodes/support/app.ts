@@ -12,8 +12,8 @@ import {
   UseBefore,
   useKoaServer,
 } from 'routing-controllers';
-import { configurePages, DiskPageStore, ReadsOne, StaticPage, Writes } from '../../src';
-import { RedisPageStore } from '../../src/redis';
+import { configurePages, DiskPageStore, ReadsOne, StaticPage, Writes } from '../../../src';
+import { RedisPageStore } from '../../../src/redis';
 
 const { DATA_DIR, PAGES_DIR, REDIS_URL, OPTIONS } = process.env;
 const { memoryBytes, ...options } = JSON.parse(OPTIONS);

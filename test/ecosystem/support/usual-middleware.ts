@@ -12,7 +12,7 @@ import ratelimit from 'koa-ratelimit';
 import requestId from 'koa-requestid';
 import session from 'koa-session';
 import { Strategy } from 'passport-custom';
-import { tempDir } from '../helpers/cleanup';
+import { tempDir } from '../../helpers/cleanup';
 
 export const WORDS = { en: { hello: 'Hello' }, de: { hello: 'Hallo' } };
 

@@ -1,8 +1,8 @@
 import path from 'node:path';
 import { SpawnOptions } from 'node:child_process';
-import { startSource } from '../helpers/processes';
+import { startSource } from '../../helpers/processes';
 
-export const MAIN = path.join(__dirname, '../../src/cli/main.ts');
+export const MAIN = path.join(__dirname, '../../../src/cli/main.ts');
 
 /** Runs the command to its end. */
 export async function stillpage(

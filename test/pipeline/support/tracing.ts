@@ -1,6 +1,6 @@
 import { setImmediate as tick } from 'node:timers/promises';
 import { Controller, createParamDecorator, Get, Render } from 'routing-controllers';
-import { type Filter, UseFilter } from '../../src';
+import { type Filter, UseFilter } from '../../../src';
 import { mount, views } from './mount';
 
 export const FORMS = ['hooks', 'async hooks', 'around'] as const;
