@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Page } from '../../stores/page';
 import type { Monitor } from '../observing/monitor';
-import { flightNameOf } from '../request/conditions';
+import { flightNameOf, flightNamesOf } from '../request/conditions';
 import type { Exchange } from '../request/exchange';
 import { withQuery } from '../request/query';
 import { mayBeSecret, negotiates } from '../rules/headers';
@@ -41,8 +41,7 @@ export class AnonymousRenders {
   ): Promise<Page | undefined> {
     const { ctx, route, id, visitor } = exchange;
     let madeAnother = false;
-    // A render may show what else to tell requests apart by, and so change the name.
-    for (let tried, name; tried !== (name = flightNameOf(exchange)); tried = name) {
+    for (const name of flightNamesOf(exchange)) {
       if (!this.#isWorthTrying(name)) break;
       const { outcome } = (await this.#shared(name, exchange)) ?? {};
       const page = await findFresh();

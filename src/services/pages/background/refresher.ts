@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../../common/clock';
 import type { Logger } from '../../../common/logger';
+import { Once } from '../../../common/once';
 import type { PageInfo } from '../../stores/page';
 import { adviceOn } from '../observing/advice';
 import { currentScope } from '../purging/scope';
@@ -49,7 +50,7 @@ export class Refresher {
   /** By key: the version that a finished refresh set out to replace. */
   readonly #tried = new LRUCache<string, string>({ max: 10_000 });
   readonly #rows = new LRUCache<string, Row>({ max: 10_000 });
-  readonly #warned = new Set<string>();
+  readonly #warned = new Once();
 
   constructor(logger: Logger, clock: Clock) {
     this.#logger = logger;
@@ -160,8 +161,7 @@ export class Refresher {
   }
 
   #adviseOnce({ route, url }: PageInfo, reason: string, name?: string): void {
-    if (this.#warned.has(`${route} ${reason}`)) return;
-    this.#warned.add(`${route} ${reason}`);
+    if (!this.#warned.isFirst(`${route} ${reason}`)) return;
     this.#logger.warn(
       { route, reason, url, ...(name && { input: name }) },
       adviceOn(route, { reason, name }) ?? reason,

@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Context } from 'koa';
 import { debug, type Logger } from '../../../common/logger';
+import { Once } from '../../../common/once';
 import type { CacheStatus } from '../../http/cache-status';
 import type { PageInfo } from '../../stores/page';
 import type { PageRoute } from '../settings/page-route';
@@ -28,7 +29,7 @@ export class Monitor {
   readonly #purges = { done: 0, failed: 0 };
   readonly #advised = new Map<string, Set<string>>();
   readonly #handedHistory: Settings['handedHistory'];
-  readonly #explained = new Set<string>();
+  readonly #explained = new Once();
   readonly #cookies: BypassCookies;
   readonly #slot: ObserverSlot;
   #storeErrors = 0;
@@ -144,12 +145,12 @@ export class Monitor {
   /** For the reasons that are no fault in one request, but are when they hold for all. */
   #explainIfNeverCached(ctx: Context, { name: route }: PageRoute): void {
     const { hits, stale, collapsed, misses, bypasses, unstored } = this.#of(route);
-    if (hits + stale + collapsed > 0 || this.#explained.has(route)) return;
+    if (hits + stale + collapsed > 0) return;
     const reasons = Object.entries({ ...bypasses, ...unstored, method: 0, disabled: 0 });
     const total = (counts: number[]): number => counts.reduce((sum, count) => sum + count, 0);
     const requests = total(reasons.map(([, count]) => count));
     if (requests < PATIENCE || misses > total(Object.values(unstored))) return;
-    this.#explained.add(route);
+    if (!this.#explained.isFirst(route)) return;
     const [reason] = reasons.reduce((most, next) => (next[1] > most[1] ? next : most));
     if ([...(this.#advised.get(route) ?? [])].some((it) => it.startsWith(`${reason} `))) return;
     const name = reason === 'cookie' ? this.#cookies.top()[0]?.name : undefined;

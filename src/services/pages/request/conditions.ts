@@ -93,3 +93,15 @@ export function flightNameOf(exchange: Exchange): string {
 export function plainKeyOf({ key, conditions }: PageInfo): string {
   return conditions ? key.slice(0, -JSON.stringify(conditions).length) : key;
 }
+
+/**
+ * The names under which a request tries to share a render, until its name stays the same. A page
+ * that does not suit it shows what else to tell requests apart by, and so changes the name.
+ */
+export function* flightNamesOf(exchange: Exchange): Generator<string> {
+  let last: string | undefined;
+  for (let name = flightNameOf(exchange); name !== last; name = flightNameOf(exchange)) {
+    yield name;
+    last = name;
+  }
+}

@@ -161,7 +161,7 @@ export const RENDER_READS: readonly Rule<RenderRead, ReadVerdict>[] = [
   },
   {
     name: 'a header that the request has, and that nothing says is meant to pick a variant',
-    decide: (read) => {
+    decide: (read: RenderRead): Finding | false => {
       const name = headerOf(read);
       if (name === undefined || read.digest === null) return false;
       const picks = negotiates(name) || read.isDeclared || read.isChosen || read.wasReadInFront;

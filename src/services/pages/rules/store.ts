@@ -35,7 +35,13 @@ const linesOf = (header: OutgoingHttpHeaders[string]): string[] =>
 export const HEADERS: readonly Rule<HeadersCase, Finding>[] = [
   {
     name: 'it sets a cookie',
-    decide: ({ route, visitor, headers, before, leaving }) => {
+    decide: ({
+      route,
+      visitor,
+      headers,
+      before,
+      leaving,
+    }: HeadersCase): Finding | false | undefined => {
       const fromFront = leaving ? Infinity : linesOf(before['set-cookie']).length;
       const first = ignoresFrontCookies(route, visitor) ? fromFront : 0;
       const cookie = linesOf(headers['set-cookie'])[first];
@@ -46,7 +52,10 @@ export const HEADERS: readonly Rule<HeadersCase, Finding>[] = [
   },
   {
     name: 'the app says private, no-store or no-cache',
-    decide: ({ headers: { 'cache-control': given }, leaving }) => {
+    decide: ({
+      headers: { 'cache-control': given },
+      leaving,
+    }: HeadersCase): Finding | false | undefined => {
       const reason = given !== leaving?.cacheControl && restrictionIn(given);
       return !!reason && { reason };
     },
@@ -58,7 +67,7 @@ export const HEADERS: readonly Rule<HeadersCase, Finding>[] = [
   },
   {
     name: 'it varies by a header that its key and conditions do not cover',
-    decide: ({ headers, before, covered }) => {
+    decide: ({ headers, before, covered }: HeadersCase): Finding | false | undefined => {
       // CORS middleware in front varies only its own headers.
       const ofCors = namesIn(before.vary).includes('origin') ? ['origin'] : [];
       const allowed = ['accept-encoding', ...covered, ...ofCors];
@@ -68,7 +77,7 @@ export const HEADERS: readonly Rule<HeadersCase, Finding>[] = [
   },
   {
     name: 'the visitor has turned out to be personal meanwhile',
-    decide: (facts) => {
+    decide: (facts: HeadersCase): Finding | false | undefined => {
       const reason = facts.visitor !== 'known' && personalReason(facts);
       return !!reason && { reason };
     },
@@ -157,7 +166,7 @@ export const CONTENTS: readonly Rule<ContentCase, Finding>[] = [
   },
   {
     name: 'it has a CSP nonce, other than one from the front that is only in holes',
-    decide: (page) => {
+    decide: (page: ContentCase): Finding | false | undefined => {
       const [nonces, fromFront] = [noncesIn(page.headers), noncesIn(page.before)];
       const areFromFront = nonces.every((nonce) => fromFront.includes(nonce));
       const isFine = areFromFront && allowsNonces(page.route, nonces, page);
@@ -212,7 +221,7 @@ export const LEAVING: readonly Rule<LeavingCase, Finding>[] = [
   { name: 'its headers now forbid it', decide: headersObstacle },
   {
     name: 'middleware has added a nonce',
-    decide: (page) => {
+    decide: (page: LeavingCase): Finding | false | undefined => {
       const nonces = noncesIn(page.headers);
       const isFine = page.expectsNonce && allowsNonces(page.route, nonces, page);
       return nonces.length > 0 && !isFine && { reason: 'csp-nonce' };

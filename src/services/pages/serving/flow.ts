@@ -12,7 +12,7 @@ import type { Components } from './components';
 import type { Attempt } from '../rendering/attempt';
 import { DataWatch } from '../rendering/data-watch';
 import { render, type Refused } from '../rendering/render';
-import { flightNameOf } from '../request/conditions';
+import { flightNamesOf } from '../request/conditions';
 import type { Exchange } from '../request/exchange';
 import { bypassReason, rendererFor, unfitToRender } from '../rules/bypass';
 import {
@@ -95,9 +95,9 @@ export class Flow {
     const mark = await needs.store.mark();
     const findFresh = (waited: boolean): Promise<Page | undefined> =>
       this.#findFresh(exchange, waited);
+    if (!mark) return this.#render(exchange, stale, mark, ignore);
 
-    // A page that does not suit shows what else to tell requests apart by, and so changes the name.
-    for (let tried, name; mark && tried !== (name = flightNameOf(exchange)); tried = name) {
+    for (const name of flightNamesOf(exchange)) {
       const flight = await this.#flights.join(name, mark, findFresh);
       if (!flight.page) return this.#render(exchange, stale, mark, flight.end);
       if (await needs.stored.suits(exchange, flight.page)) {

@@ -1,3 +1,4 @@
+import { Once } from '../../../common/once';
 import { debug } from '../../../common/logger';
 import type { OutboxTask } from '../../stores/outbox';
 import { NEVER, type PageInfo } from '../../stores/page';
@@ -36,7 +37,7 @@ export class PageCopier implements JobPlanner {
   readonly #publisher: ContentPublisher;
   readonly #host: PublishingHost;
   /** Routes whose refusal has been logged. */
-  readonly #explained = new Set<string>();
+  readonly #explained = new Once();
   /** The paths known to have a copy, if the publisher cannot be asked. */
   readonly #copies: Set<string> | undefined;
   #originChecked = false;
@@ -151,8 +152,7 @@ export class PageCopier implements JobPlanner {
     const publisher = this.#publisher.name;
     const message = `Publisher "${publisher}" leaves ${url} to the app: ${reason}.`;
     debug('%s', message);
-    if (!this.#explained.has(route)) this.#host.logger.warn({ publisher, route }, message);
-    this.#explained.add(route);
+    if (this.#explained.isFirst(route)) this.#host.logger.warn({ publisher, route }, message);
     return false;
   }
 
