@@ -67,8 +67,10 @@ function rollingDeploy(newStore: () => Promise<Opener>, mount: 'useKoaServer' | 
     }
     const app = new Koa();
     // In a real deploy, an earlier release does not have today's code in its process.
-    if (library !== current) app.use((ctx, next) => (HeaderWatch.of(ctx.req)?.pause(), next()));
-    app.use(inFront);
+    app.use((ctx, next) => {
+      if (library !== current) HeaderWatch.of(ctx.req)?.pause();
+      return inFront(ctx, next);
+    });
     const use = mount === 'useKoaServer' ? useKoaServer : library.useMvcServer;
     use(app, { controllers: [PageController] });
     const { request } = await listen(app);
