@@ -3,7 +3,7 @@ import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { open } from 'lmdb';
 import { buildRelease } from '../../scripts/releases';
-import { keyOf, rowTag } from '../../src/services/postgres/tags';
+import { keyOf, rowTag } from '../../src/services/postgres/database/tags';
 import { isScattered } from '../../src/services/stores/disk/tag-index';
 import { listed, purge, reaped, save, saveMany } from '../../src/testing/store-contract/fixture';
 import { tempDir } from '../helpers/cleanup';
