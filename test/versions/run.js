@@ -37,6 +37,8 @@ const NOT_FOR_OLDEST = [
   'a blob is a page',
   // Koa 2 takes the second one for part of the name.
   'a second question mark is part of the query',
+  // multer 1 reads every field's name as Latin-1, and has no option for another charset.
+  'finds a file whose field has an umlaut',
   // typedi 0.8 builds a class that was never registered.
   'say what to change [12]$',
   // @Render is broken under useKoaServer of routing-controllers 0.10, so there is nothing to compare.
