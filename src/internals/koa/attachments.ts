@@ -30,8 +30,9 @@ export function attachedTo(holder: object, source: string): Map<string, unknown>
   for (const name of Object.getOwnPropertyNames(holder)) {
     if (FRAMEWORK.has(name) || (source === 'req' && OF_NODE.test(name))) continue;
     const own = Object.getOwnPropertyDescriptor(holder, name);
-    // One that is not enumerable and only shadows Koa's is a tap of ours.
-    if (own?.enumerable || !(name in inherited)) attached.set(name, own?.value);
+    // Of those that are not enumerable, values are the books of tracers such as Sentry, and getters
+    // that shadow Koa's are our own taps. Any other getter is for the app, as that of request-ip.
+    if (own?.enumerable || (own?.get && !(name in inherited))) attached.set(name, own?.value);
   }
   return attached;
 }
