@@ -142,7 +142,7 @@ table(
     [{ info: { readsSession: true }, hasSession: true }, 'unfit'],
     [{ canBeCompleted: false }, 'unfit'],
     [{ info: handed }, undefined],
-    [{ info: handed, isEarly: true }, 'unfit'],
+    [{ info: handed, isEarly: true }, 'unconfirmed'],
     [{ info: handed, isEarly: true, isConfirmed: true }, 'fit'],
     [{ info: handed, handedDiffers: true, visitor: 'known' }, 'unfit'],
     [{ info: handed, handedDiffers: true, isConfirmed: true }, 'outdated'],

@@ -231,3 +231,23 @@ test('pages that were asked for once take a quarter of a large memory tier, and 
   }
   expect(tier.usage.pages).toBe(100);
 });
+
+test('a full memory tier keeps its newest 404s in a 64th of its bytes, and a flood of them takes no more', () => {
+  const tier = new MemoryTier(64 * 100_000);
+  const add = (key: string, bytes: number, status?: number) => {
+    const info: any = { key, url: key, tags: [], headers: [], status };
+    tier.set({ info, body: Buffer.alloc(bytes), encoded: {} }, tier.position, 'render');
+  };
+  const held = (keys: string[]) => keys.filter((key) => tier.get(key));
+  const [pages, flood] = [names('page', 200), names('dead', 1000)];
+
+  add('popular', 100, 404);
+  for (const key of pages) add(key, 48_000);
+  expect(held(['popular'])).toEqual(['popular']);
+
+  const before = held(pages).length;
+  for (const key of flood) add(key, 100, 404);
+  expect(held(pages).length).toBeGreaterThanOrEqual(before - 3);
+  expect(held(flood).at(-1)).toBe(flood.at(-1));
+  expect(tier.usage.bytes).toBeLessThanOrEqual(64 * 100_000);
+});

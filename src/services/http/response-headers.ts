@@ -12,12 +12,18 @@ const NOT_REPLAYED = new Set(
   ),
 );
 
+/** An HTTP/2 response has only lower-case names. */
+function spelledNamesOf(res: ServerResponse): string[] {
+  return (res as { getRawHeaderNames?(): string[] }).getRawHeaderNames?.() ?? res.getHeaderNames();
+}
+
 export function snapshotHeaders(res: ServerResponse): HeaderSnapshot {
-  const names = (res as { getRawHeaderNames?(): string[] }).getRawHeaderNames?.();
-  const copy = (value?: OutgoingHttpHeader) => (Array.isArray(value) ? [...value] : String(value));
-  return new Map(
-    (names ?? res.getHeaderNames()).map((n) => [n.toLowerCase(), [n, copy(res.getHeader(n))]]),
-  );
+  const snapshot: HeaderSnapshot = new Map();
+  for (const name of spelledNamesOf(res)) {
+    const value = res.getHeader(name);
+    snapshot.set(name.toLowerCase(), [name, Array.isArray(value) ? [...value] : String(value)]);
+  }
+  return snapshot;
 }
 
 export function restoreHeaders(res: ServerResponse, snapshot: HeaderSnapshot): void {
@@ -61,9 +67,13 @@ export function replayHeaders(res: ServerResponse, info: PageInfo): void {
 
 /** Names and values in turn, as `writeHead` takes them. */
 export function flatHeadersOf(res: ServerResponse): string[] {
-  return [...snapshotHeaders(res).values()].flatMap(([name, value]) =>
-    [value].flat().flatMap((line) => [name, line]),
-  );
+  const flat: string[] = [];
+  for (const name of spelledNamesOf(res)) {
+    const value = res.getHeader(name);
+    if (Array.isArray(value)) for (const line of value) flat.push(name, line);
+    else flat.push(name, String(value));
+  }
+  return flat;
 }
 
 /** The lower-case names in a list such as `Vary`. */

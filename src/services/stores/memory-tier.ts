@@ -8,6 +8,9 @@ export const DEFAULT_MEMORY_BYTES = 64 * 1024 * 1024;
 /** Pages that were asked for once get a quarter of a large tier. The shared store has them anyway. */
 const LEAST_TRIAL_BYTES = 16 * 1024 * 1024;
 
+/** For kept 404s and redirects. Else a full tier would read a popular one from the store every time. */
+const EXPENDABLE_SHARE = 1 / 64;
+
 /** The most purged tags that are remembered. A page that sat unread through more is dropped. */
 const REMEMBERED_TAGS = 10_000;
 
@@ -38,7 +41,10 @@ export class MemoryTier {
   #floor = 0;
 
   constructor(maxBytes: number) {
-    this.#pages = new PageQueues(maxBytes, undefined, Math.max(maxBytes / 4, LEAST_TRIAL_BYTES));
+    this.#pages = new PageQueues(maxBytes, undefined, {
+      maxTrialBytes: Math.max(maxBytes / 4, LEAST_TRIAL_BYTES),
+      safeExpendableBytes: maxBytes * EXPENDABLE_SHARE,
+    });
     this.#maxPurgedBytes = purgeLogBytes(maxBytes);
   }
 

@@ -22,6 +22,14 @@ export function weightOf({ info, body, encoded }: Page): number {
 /** A small integer, so that a ghost keeps no long key alive. A collision only spares a page. */
 const ghostOf = (key: string): number => crc32(key) >>> 2;
 
+/** How a memory tier departs from the policy, since its shared store still has what it lets go. */
+export interface Shares {
+  /** Pages on trial are evicted beyond this, even while there is room. */
+  readonly maxTrialBytes: number;
+  /** Expendable pages go first only while they take more than this. */
+  readonly safeExpendableBytes: number;
+}
+
 interface Slot<V> {
   value: V;
   bytes: number;
@@ -69,19 +77,16 @@ const emptyQueues = <V>(): Record<QueueName, Queue<V>> => ({
  */
 export class PageQueues<V extends { readonly page: Page }> {
   readonly maxBytes: number;
-  readonly #maxTrialBytes: number;
+  readonly #shares: Shares;
   readonly #onRemove: ((value: V) => void) | undefined;
   readonly #slots = new Map<string, Slot<V>>();
   #queues = emptyQueues<V>();
   #ghosts = new Set<number>();
   #olderGhosts = new Set<number>();
 
-  /**
-   * @param onRemove is told of a page that is deleted, replaced or evicted
-   * @param maxTrialBytes a bound of its own for pages on trial
-   */
-  constructor(maxBytes: number, onRemove?: (value: V) => void, maxTrialBytes = maxBytes) {
-    this.#maxTrialBytes = maxTrialBytes;
+  /** @param onRemove is told of a page that is deleted, replaced or evicted */
+  constructor(maxBytes: number, onRemove?: (value: V) => void, shares?: Shares) {
+    this.#shares = shares ?? { maxTrialBytes: maxBytes, safeExpendableBytes: 0 };
     this.maxBytes = maxBytes;
     this.#onRemove = onRemove;
   }
@@ -156,7 +161,7 @@ export class PageQueues<V extends { readonly page: Page }> {
 
   #makeRoom(bytes: number): void {
     const { trial, regular } = this.#queues;
-    while (trial.oldest && trial.bytes > this.#maxTrialBytes) {
+    while (trial.oldest && trial.bytes > this.#shares.maxTrialBytes) {
       const slot = trial.oldest;
       if (!slot.wasRead) this.#remove(slot, true);
       else this.#promote(slot, regular);
@@ -170,11 +175,11 @@ export class PageQueues<V extends { readonly page: Page }> {
 
   #victim(): Slot<V> | undefined {
     const { expendable, trial, regular } = this.#queues;
-    if (expendable.oldest) return expendable.oldest;
+    if (expendable.bytes > this.#shares.safeExpendableBytes) return expendable.oldest;
     for (let passed = 0; ; passed++) {
       const isOverShare = regular.bytes > REGULAR_SHARE * this.maxBytes;
       const slot = isOverShare ? regular.oldest : (trial.oldest ?? regular.oldest);
-      if (!slot?.wasRead) return slot;
+      if (!slot?.wasRead) return slot ?? expendable.oldest;
       if (passed === MOST_PASSED) return regular.oldest;
       this.#promote(slot, regular);
     }

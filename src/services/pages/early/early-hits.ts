@@ -1,4 +1,5 @@
 import type { Context, Next } from 'koa';
+import type { MaybePromise } from '../../../common/maybe-async';
 import { unsupportedInApp } from '../../../internals/koa/probe';
 import { HeaderWatch } from '../../../internals/node/header-watch';
 import { CacheStatus } from '../../http/cache-status';
@@ -15,8 +16,17 @@ import { sendStored } from '../serving/hit';
 import type { PageRoute } from '../settings/page-route';
 import { frontReadsVia, Shortcuts } from './shortcuts';
 
-/** The request to find a page for; or to go on, watched so that a shortcut may be learned, or not. */
-type Plan = Exchange | 'follow' | 'pass';
+/** How a request goes on through the app: watched, so that a shortcut may be learned, or not. */
+type Onward = 'follow' | 'pass';
+
+/** The request to find a page for, unless it goes on. */
+type Plan = Exchange | Onward;
+
+interface Hit {
+  readonly exchange: Exchange;
+  readonly page: Page;
+  readonly now: number;
+}
 
 const runNothing = (): Promise<void> => Promise.resolve();
 
@@ -24,6 +34,8 @@ const runNothing = (): Promise<void> => Promise.resolve();
 export class EarlyHits {
   readonly #needs: Components;
   readonly #shortcuts: Shortcuts;
+  /** What `serveAhead` has found out, while it hands that request to Koa. */
+  #ahead: { readonly ctx: Context; readonly outcome: Hit | Onward } | undefined;
 
   constructor(needs: Components) {
     this.#needs = needs;
@@ -31,22 +43,25 @@ export class EarlyHits {
   }
 
   /** @param isFirst it is the app's first middleware */
-  serve(ctx: Context, next: Next, isFirst: boolean): Promise<unknown> {
+  serve(ctx: Context, next: Next, isFirst: boolean): MaybePromise<unknown> {
+    const ahead = this.#ahead;
+    this.#ahead = undefined;
     const watch = HeaderWatch.of(ctx.req);
     // Inside another cache or another `earlyHits()`, that one does the work.
     if (!watch?.isActive || Exchange.of(ctx)?.isEarly === false || watch.listener) return next();
     watch.pause(); // What we read ourselves is no read of the app's.
-    const goOn = (plan: Plan): Promise<unknown> => {
+    const act = (outcome: Hit | Onward): MaybePromise<unknown> => {
+      if (typeof outcome !== 'string') {
+        const { exchange, page, now } = outcome;
+        return sendStored(this.#needs, exchange, page, CacheStatus.hit, now);
+      }
       watch.resume();
-      return plan === 'pass' ? next() : this.#shortcuts.follow(ctx, next, isFirst);
+      return outcome === 'pass' ? next() : this.#shortcuts.follow(ctx, next, isFirst);
     };
+    if (ahead?.ctx === ctx && isFirst) return act(ahead.outcome);
     const plan = this.#plan(ctx, isFirst);
-    if (typeof plan === 'string') return goOn(plan);
-    return endOfTurn().then((group) => {
-      const now = this.#needs.settings.clock.now();
-      const page = this.#peek(plan, group, now);
-      return page ? sendStored(this.#needs, plan, page, CacheStatus.hit, now) : goOn('follow');
-    });
+    if (typeof plan === 'string') return act(plan);
+    return endOfTurn().then((group) => act(this.#look(plan, group)));
   }
 
   /**
@@ -55,8 +70,8 @@ export class EarlyHits {
    * @param routeOf for `staticPage()`, which needs no router to know the route
    */
   serveAhead(ctx: Context, proceed: () => unknown, routeOf?: () => PageRoute | undefined): unknown {
-    const { settings, sender, monitor } = this.#needs;
-    let plan: Plan = 'pass';
+    const { sender, monitor } = this.#needs;
+    let plan: Plan | undefined;
     try {
       if (isBare(ctx))
         plan = routeOf ? this.#planFor(ctx, routeOf(), true, {}) : this.#plan(ctx, true);
@@ -64,25 +79,41 @@ export class EarlyHits {
       // The middleware meets the error again, where Koa can answer it.
     }
     const exchange = plan;
-    if (typeof exchange === 'string') return proceed();
+    if (typeof exchange !== 'object') return this.#handOver(ctx, exchange, proceed);
     return endOfTurn().then((group) => {
       const { route } = exchange;
-      const now = settings.clock.now();
+      let outcome: Hit | Onward;
       try {
-        const page = this.#peek(exchange, group, now);
-        if (page && repeat(ctx, page, sender.prepared(page, route), now)) {
-          return monitor.served(CacheStatus.hit, ctx, route);
+        outcome = this.#look(exchange, group);
+        if (typeof outcome !== 'string') {
+          const { page, now } = outcome;
+          if (repeat(ctx, page, sender.prepared(page, route), now)) {
+            return monitor.served(CacheStatus.hit, ctx, route);
+          }
         }
       } catch {
-        // As above.
+        return proceed(); // As above.
       }
-      return proceed();
+      return this.#handOver(ctx, outcome, proceed);
     });
   }
 
-  #peek(exchange: Exchange, group: object, now: number): Page | undefined {
+  /** Spares `serve` the same work. That holds only if Koa calls it at once, before any purge can come. */
+  #handOver(ctx: Context, outcome: Hit | Onward | undefined, proceed: () => unknown): unknown {
+    this.#ahead = outcome && { ctx, outcome };
+    try {
+      return proceed();
+    } finally {
+      this.#ahead = undefined;
+    }
+  }
+
+  #look(exchange: Exchange, group: object): Hit | Onward {
+    const now = this.#needs.settings.clock.now();
     const page = this.#needs.stored.peek(exchange, group, now);
-    return page && !needsOwnHoles(exchange, page) ? page : undefined;
+    if (page && !needsOwnHoles(exchange, page)) return { exchange, page, now };
+    // The shortcut has led to a page, so there is nothing to learn about the way.
+    return exchange.metUnconfirmedPage ? 'pass' : 'follow';
   }
 
   #plan(ctx: Context, isFirst: boolean): Plan {

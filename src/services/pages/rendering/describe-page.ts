@@ -5,7 +5,7 @@ import { digestOf, NEVER, type PageInfo } from '../../stores/page';
 import type { PurgeMark } from '../../stores/page-store';
 import type { BodyKind } from '../../http/body-kind';
 import { cdnSecondsIn, DEFAULT_CACHE_CONTROL, secondsIn } from '../../http/cache-control';
-import { headerChanges, snapshotHeaders } from '../../http/response-headers';
+import type { HeaderSnapshot } from '../../http/response-headers';
 import { fileTag, kindTagsOf, pageTag, urlTagsOfPage } from '../../stores/tags';
 import { plainKeyOf, variantKey } from '../request/conditions';
 import { isRerouted, keyValues, type PageId } from '../request/page-key';
@@ -24,6 +24,9 @@ export interface Rendering extends Pick<PageInfo, Noted> {
   readonly ttlMs: number;
   readonly body: Buffer;
   readonly bodyKind: BodyKind;
+  /** The response's headers, and what the render did to them. */
+  readonly after: HeaderSnapshot;
+  readonly ownHeaders: PageInfo['headers'];
   readonly conditions: Conditions;
   readonly startedAt: number;
   readonly mark: PurgeMark;
@@ -40,9 +43,8 @@ export function describePage(attempt: Attempt, version: string, rendering: Rende
   const { exchange, before, data } = attempt;
   const { ctx, route, id } = exchange;
   const { reads, dueAt } = data;
-  const { body, bodyKind, status, conditions, startedAt, mark } = rendering;
+  const { body, bodyKind, status, conditions, startedAt, mark, after, ownHeaders } = rendering;
   const { holes, filledFor, left, kept, handed, readsSession, isPrivate } = rendering;
-  const after = snapshotHeaders(ctx.res);
   const own = (name: string): string | undefined => {
     const value = after.get(name)?.[1].toString();
     return value === before.get(name)?.[1].toString() ? undefined : value;
@@ -82,7 +84,6 @@ export function describePage(attempt: Attempt, version: string, rendering: Rende
   const ttlMs = Math.min(rendering.ttlMs, ownTtlMs, (dueAt ?? Infinity) - startedAt);
   // The grace stays apart from `NEVER`, since a soft purge starts it.
   const expiresAt = Math.min(startedAt + ttlMs, NEVER - graceMs);
-  const headers = headerChanges(before, after);
   const info: PageInfo = {
     key: id.key,
     url,
@@ -94,8 +95,8 @@ export function describePage(attempt: Attempt, version: string, rendering: Rende
     // Kept with the page for its published copies. The action's own comes later, and wins.
     headers:
       route.cacheControl === DEFAULT_CACHE_CONTROL
-        ? headers
-        : [['Cache-Control', route.cacheControl], ...headers],
+        ? ownHeaders
+        : [['Cache-Control', route.cacheControl], ...ownHeaders],
     variant: variantOf(ctx, route, conditions),
     digest: digestOf(body),
     size: body.length,

@@ -19,7 +19,7 @@ export function verdictOn(
   [input, digest]: readonly [string, string | null],
   declarations?: Declarations,
 ): ReadVerdict {
-  const { ctx, route, frontReads, hasOwnEntity } = exchange;
+  const { route, frontReads, hasOwnEntity } = exchange;
   const [source, name] = sourceAndName(input);
   const isHeader = source === 'header';
   return judgeRenderRead({
@@ -30,7 +30,7 @@ export function verdictOn(
     isDeclared: isHeader && !!declarations?.declared.includes(name),
     isChosen: !!declarations?.chosen.has(input),
     wasReadInFront: isHeader && frontReads.has(name),
-    repeatsOrigin: isHeader && repeatsOrigin(ctx, name),
+    repeatsOrigin: isHeader && repeatsOrigin(exchange, name),
     isOwnEntity: hasOwnEntity && input === 'state:entity',
     isSameObject:
       !!declarations && standsForObject(digest) && route.lessons.isSameAsLast(input, digest),

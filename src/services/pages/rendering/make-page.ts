@@ -61,7 +61,8 @@ export function makePage(attempt: Attempt, seen: Seen, needs: PageNeeds): Page |
   const left = exchange.isFirst ? [] : seen.left;
   // What the render of a shared page leaves may be about the visitor who caused it.
   const kept = route.shared ? undefined : keepValues(ctx, left, secrets);
-  const ownHeaders = headerChanges(before, snapshotHeaders(ctx.res));
+  const after = snapshotHeaders(ctx.res);
+  const ownHeaders = headerChanges(before, after);
   const search = searchIn(body, [ownHeaders, kept, filled?.holes?.map(({ name }) => name)]);
   const obstacle = contentObstacle({
     ...headersCase(attempt, []),
@@ -89,6 +90,8 @@ export function makePage(attempt: Attempt, seen: Seen, needs: PageNeeds): Page |
   const info = describePage(attempt, needs.settings.version, {
     ...output,
     ...filled,
+    after,
+    ownHeaders,
     conditions: {
       ...ofReads.conditions,
       ...seen.inFront,

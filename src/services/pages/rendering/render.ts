@@ -52,7 +52,7 @@ async function watchedRender(attempt: Attempt, needs: PageNeeds): Promise<Render
   const { ctx, route, id, visitor } = exchange;
   const startedAt = needs.settings.clock.now();
   const restoreParams = keepParams(ctx);
-  const sharedHeader = exemptAsShared(ctx, route, exchange.headerWatch);
+  const sharedHeader = exemptAsShared(exchange);
   const chosen = readsOfVaryBy(exchange);
   const inFront = conditionsFor(exchange, exchange.frontInputs);
   const toHand = exchange.isFirst ? undefined : noteValuesToHand(exchange);

@@ -39,6 +39,8 @@ export class Exchange implements VisitorCase {
   hasOwnEntity = false;
   /** Another app's page was found at its key. */
   metForeignPage = false;
+  /** A page was found for it that is `unconfirmed`. */
+  metUnconfirmedPage = false;
   /** A cache further in has taken over, so this one leaves the response alone. */
   hasGivenWay = false;
   /** The stored page that has left the app as it is, past all middleware. */
@@ -47,6 +49,7 @@ export class Exchange implements VisitorCase {
   readonly #frontCookies: readonly string[] | undefined;
   #endRender: (() => void) | undefined;
   #visitor: Visitor | undefined;
+  #host: string | undefined;
   #id: PageId | undefined;
   #frontInputs: readonly string[] | undefined;
 
@@ -63,7 +66,7 @@ export class Exchange implements VisitorCase {
     this.isEarly = early !== undefined;
     this.unsupported = unsupported;
     this.headerWatch = watch;
-    this.frontReads = frontReadsOf(ctx, route, watch, early?.frontReads);
+    this.frontReads = frontReadsOf(this, early?.frontReads);
     this.#frontCookies = frontCookiesOf(ctx, route);
     this.request = new LiveFacts(this, unsupported === undefined && !isUnseen);
     this.#id = early?.id;
@@ -80,8 +83,13 @@ export class Exchange implements VisitorCase {
     return (this.#visitor ??= visitorOf(this));
   }
 
+  /** `ctx.host`, which Koa would parse again at each use. */
+  get host(): string {
+    return (this.#host ??= this.ctx.request.host);
+  }
+
   get id(): PageId {
-    return (this.#id ??= identifyPage(this.ctx, this.route));
+    return (this.#id ??= identifyPage(this.ctx, this.route, this.host));
   }
 
   /** What any page for this request must have among its conditions, from the reads in front. */

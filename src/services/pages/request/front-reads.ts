@@ -9,18 +9,21 @@ import { cookiesIn } from './cookies';
 /** The headers that middleware in front has read and that count, by name. */
 export type FrontReads = ReadonlyMap<string, Exclude<FrontReadKind, 'ignored'>>;
 
+interface Source {
+  readonly ctx: Context;
+  readonly route: PageRoute;
+  readonly headerWatch: HeaderWatch | undefined;
+  readonly host: string;
+}
+
 const NONE: FrontReads = new Map();
 const MOST_NAMES = 200;
 
 const verdicts = new WeakMap<object, Map<string, FrontReadKind[]>>();
 
 /** @param skipped for an early hit: those that the middleware which it skips would read */
-export function frontReadsOf(
-  ctx: Context,
-  route: PageRoute,
-  watch: HeaderWatch | undefined,
-  skipped: FrontReads = NONE,
-): FrontReads {
+export function frontReadsOf(source: Source, skipped: FrontReads = NONE): FrontReads {
+  const { ctx, route, headerWatch: watch } = source;
   let reads: Map<string, Exclude<FrontReadKind, 'ignored'>> | undefined;
   const { headers } = ctx.req;
   const note = (name: string, withAll: boolean): void => {
@@ -30,7 +33,7 @@ export function frontReadsOf(
       name,
       isPresent,
       withAll,
-      repeatsOrigin: repeatsOrigin(ctx, name),
+      repeatsOrigin: repeatsOrigin(source, name),
     });
     if (kind !== 'ignored') (reads ??= new Map(skipped)).set(name, kind);
   };
@@ -73,24 +76,23 @@ export function frontCookiesOf(ctx: Context, route: PageRoute): string[] | undef
 }
 
 /** Whether the header says no more than `ctx.host`, for which Koa itself reads these. */
-export function repeatsOrigin(ctx: Context, name: string): boolean {
+export function repeatsOrigin(source: Source, name: string): boolean {
+  const { ctx } = source;
   const isHost = name === 'host' || name === ':authority';
   if (!isHost && !(name === 'x-forwarded-host' && ctx.app.proxy)) return false;
   const value = ctx.req.headers[name];
-  return value === undefined || value === ctx.host;
+  return value === undefined || value === source.host;
 }
 
 /** A header of the request that middleware in front has asked for, and that only `shared` exempts. */
-export function exemptAsShared(
-  ctx: Context,
-  route: PageRoute,
-  watch: HeaderWatch | undefined,
-): string | undefined {
+export function exemptAsShared(source: Source): string | undefined {
+  const { route, headerWatch: watch } = source;
   if (!route.shared || !watch) return undefined;
   const read = { route: { ...route, shared: false }, isPresent: true, withAll: false };
   return [...watch.names].find(
     (name) =>
       watch.sent(name) !== undefined &&
-      kindOfFrontRead({ ...read, name, repeatsOrigin: repeatsOrigin(ctx, name) }) === 'identifying',
+      kindOfFrontRead({ ...read, name, repeatsOrigin: repeatsOrigin(source, name) }) ===
+        'identifying',
   );
 }

@@ -26,9 +26,9 @@ interface Routed {
 }
 
 /** A key is a series of JSON arrays, so no two different lists of values give the same one. */
-export function identifyPage(ctx: Context, route: PageRoute): PageId {
+export function identifyPage(ctx: Context, route: PageRoute, host: string): PageId {
   const { originalUrl, req } = ctx;
-  const origin = originOf(ctx);
+  const origin = originOf(ctx, host);
   const [path, search] = splitUrl(originalUrl);
   const query = partQuery(search, route.queryCounts);
   const { params, captures } = ctx as Routed;
@@ -88,8 +88,8 @@ export function keepParams(ctx: Context): () => void {
   return () => void (ctx.params = kept);
 }
 
-export function originOf({ request }: Context): string {
-  return `${request.protocol}://${request.host}`;
+export function originOf({ request }: Context, host = request.host): string {
+  return `${request.protocol}://${host}`;
 }
 
 /** The values of the route's `key`, for the file name. */

@@ -44,8 +44,12 @@ export interface Candidate {
   readonly isConfirmed: boolean;
 }
 
-/** `outdated` also removes the page, and makes the value that differs a condition from now on. */
-export type Fitness = 'fit' | 'unfit' | 'outdated';
+/**
+ * Only a `fit` page is sent. After `unconfirmed` the request goes on through the app, and these rules
+ * are asked again at its route. `outdated` also removes the page, and makes the value that differs a
+ * condition from now on.
+ */
+export type Fitness = 'fit' | 'unfit' | 'unconfirmed' | 'outdated';
 
 export const FITNESS: readonly Rule<Candidate, Fitness>[] = [
   {
@@ -72,7 +76,7 @@ export const FITNESS: readonly Rule<Candidate, Fitness>[] = [
   { name: 'no view was handed the state', decide: ({ info }) => !info.handed && 'fit' },
   {
     name: 'an early hit cannot compare handed values, so it relies on a request that just has',
-    decide: (page) => page.isEarly && (page.isConfirmed ? 'fit' : 'unfit'),
+    decide: (page) => page.isEarly && (page.isConfirmed ? 'fit' : 'unconfirmed'),
   },
   {
     name: "a known visitor's values may differ for being theirs, so a background request compares",

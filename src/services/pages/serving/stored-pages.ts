@@ -43,7 +43,9 @@ export class StoredPages {
       if (exchange.isEarly && !shape.every(isOnTheWire)) continue;
       const page = this.#store.peek(keyFor(exchange, shape), group);
       if (!page || !isFresh(page.info, now)) continue;
-      if (fitnessOf(new LiveCandidate(exchange, page, now)) === 'fit') return page;
+      const fitness = fitnessOf(new LiveCandidate(exchange, page, now));
+      if (fitness === 'fit') return page;
+      exchange.metUnconfirmedPage ||= fitness === 'unconfirmed';
     }
     return undefined;
   }
