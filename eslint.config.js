@@ -46,6 +46,15 @@ module.exports = defineConfig(
     },
   },
   {
+    files: ['src/services/dashboard/**', 'src/middlewares/**', 'src/pipeline/**'],
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        { property: 'components', message: 'Ask PageCache, and leave its parts to it.' },
+      ],
+    },
+  },
+  {
     files: ['test/**/*.ts'],
     extends: [ts.configs.recommended],
     rules: {

@@ -66,7 +66,7 @@ export async function purgeAfterWrite(
   const pages = currentPages();
   const tags = uses.flatMap((use) => list(use.tags));
   const urls = uses.flatMap((use) => list(use.urls)).flatMap((url) => asRequested(ctx, url));
-  await pages.components.purger.purge(pages.purgesOf({ tags, urls }));
+  await pages.purgeOrLog({ tags, urls });
 }
 
 /**

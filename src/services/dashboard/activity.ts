@@ -31,7 +31,7 @@ export class Activity implements Observer {
   }
 
   get now(): number {
-    return this.#pages.components.settings.clock.now();
+    return this.#pages.settings.clock.now();
   }
 
   answered(outcome: Outcome, ctx: Context, route: string, obstacle?: Finding): void {

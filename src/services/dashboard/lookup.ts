@@ -24,7 +24,7 @@ export const pathOf = (url: string): string => url.replace(/^https?:\/\/[^/]*/, 
 
 /** Finds pages as a purge does: a path stands for every host, and its spelling does not matter. */
 export async function lookUp(pages: PageCache, purges: Purges, address: string): Promise<Lookup> {
-  const { store, settings } = pages.components;
+  const { settings } = pages;
   const tagOf = (url: string): string =>
     urlTagsOfPurge(url, (name) => !settings.ignoresQuery(name))[0] ?? '';
   const wanted = tagOf(address);
@@ -37,7 +37,7 @@ export async function lookUp(pages: PageCache, purges: Purges, address: string):
   for (const tag of new Set([wanted, tagOf(address.replace(/[?#].*/s, ''))])) {
     let cursor: string | undefined;
     for (let step = 0; step < MOST_STEPS && (step === 0 || cursor); step++) {
-      const listing = await store.direct((all) => all.list({ tag, cursor, limit: PER_STEP }));
+      const listing = await pages.listInFull({ tag, cursor, limit: PER_STEP });
       for (const info of listing.pages) found.set(info.key, info);
       cursor = listing.cursor;
     }

@@ -33,7 +33,7 @@ export async function gather(
       ? lookUp(pages, activity.purges, lookup).catch(() => undefined)
       : undefined,
   ]);
-  const { version } = pages.components.settings;
+  const { version } = pages.settings;
   const asked = { tag, cursor, lookup };
   return { now: activity.now, version, stats, activity, asked, stored, found };
 }

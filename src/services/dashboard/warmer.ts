@@ -38,13 +38,11 @@ export class Warmer {
       warming.outcomes[outcome] = (warming.outcomes[outcome] ?? 0) + 1;
     };
     this.latest = warming;
-    const { components, extensions } = this.#pages;
+    const { settings, extensions } = this.#pages;
     const stopping = new AbortController();
     const run = this.#pages
       .warm(urls, { app: ctx.app, origin: originOf(ctx), onProgress, signal: stopping.signal })
-      .catch((err: unknown) =>
-        components.settings.logger.error({ err }, 'stillpage: warming failed'),
-      )
+      .catch((err: unknown) => settings.logger.error({ err }, 'stillpage: warming failed'))
       .then(() => {
         warming.running = false;
         detach();

@@ -42,9 +42,9 @@ export function headerChanges(before: HeaderSnapshot, after: HeaderSnapshot): Pa
   // RFC 9110, 7.6.1.
   const hopByHop = namesIn(after.get('connection')?.[1]);
   for (const [key, [name]] of new Map([...before, ...after])) {
+    if (NOT_REPLAYED.has(key) || hopByHop.includes(key)) continue;
     const [old = [], now = []] = [before, after].map((all) => [all.get(key)?.[1] ?? []].flat());
     const appended = old.every((value, i) => value === now[i]);
-    if (NOT_REPLAYED.has(key) || hopByHop.includes(key)) continue;
     if (appended && now.length === old.length) continue;
     const value = after.get(key)?.[1];
     if (typeof value === 'string') changes.push([name, value]);
@@ -91,6 +91,7 @@ export function noncesIn(headers: OutgoingHttpHeaders): string[] {
     headers['content-security-policy'],
     headers['content-security-policy-report-only'],
   ];
+  if (!policies.some(Boolean)) return [];
   return [...policies.join().matchAll(/'nonce-([^']*)/gi)].map(([, nonce = '']) => nonce);
 }
 

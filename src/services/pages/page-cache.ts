@@ -3,11 +3,12 @@ import { types } from 'node:util';
 import type { Context, Middleware } from 'koa';
 import { badOption, checkOptions, isTextList, rules } from '../../common/options';
 import { ALL_PAGES } from '../stores/page';
-import type { PageStore } from '../stores/page-store';
+import type { Listing, PageStore } from '../stores/page-store';
 import { warm, type WarmOptions } from './background/warm';
 import { EarlyHits } from './early/early-hits';
 import { listedPage } from './observing/listed-page';
 import type { PagesOptions } from './settings/options';
+import type { Settings } from './settings/settings';
 import { PageServer } from './serving/page-server';
 import { checkHoles, type Hole } from './holes/hole';
 import { holesMiddleware } from './holes/visitor-holes';
@@ -81,7 +82,7 @@ export class PageCache extends EventEmitter<PageEvents> {
    * rejects with `STILLPAGE_PURGE_PENDING` and is retried. Inside `batch` it resolves to nothing.
    */
   async purge(options: PurgeOptions): Promise<PurgeEvent | undefined> {
-    const purges = this.purgesOf(options);
+    const purges = this.#purgesOf(options);
     if (!options.urls && !options.tags) {
       throw badOption('purge', 'give "urls" or "tags". To remove every page, call clear().');
     }
@@ -118,7 +119,7 @@ export class PageCache extends EventEmitter<PageEvents> {
 
   /** Renders the pages that are not stored yet, by anonymous requests through the app itself. */
   warm(urls: readonly string[], options: WarmOptions = {}): Promise<WarmResult[]> {
-    return warm(urls, options, this.components.refresher, this.components.settings.logger);
+    return warm(urls, options, this.components.refresher, this.settings.logger);
   }
 
   /**
@@ -163,10 +164,9 @@ export class PageCache extends EventEmitter<PageEvents> {
   /** The stored pages, some at a time. */
   async list(options: ListOptions = {}): Promise<PageList> {
     checkOptions('list', options, { cursor: rules.text, limit: rules.count, tag: rules.text });
-    const { store, settings } = this.components;
     const limit = Math.min(options.limit ?? 100, 1000);
-    const listing = await store.direct((pages) => pages.list({ ...options, limit }));
-    const now = settings.clock.now();
+    const listing = await this.listInFull({ ...options, limit });
+    const now = this.settings.clock.now();
     const pages = listing.pages.map((info) => listedPage(info, now));
     return { ...listing, pages };
   }
@@ -176,15 +176,29 @@ export class PageCache extends EventEmitter<PageEvents> {
     return (this.#closed ??= this.#close());
   }
 
-  /** @internal */
-  purgesOf(options: PurgeOptions): PurgeSet {
+  /** @internal The options with their defaults. `configurePages` replaces them. */
+  get settings(): Settings {
+    return this.components.settings;
+  }
+
+  /** @internal Like `list`, with all that the store knows of each page. */
+  listInFull(options: ListOptions & { limit: number }): Promise<Listing> {
+    return this.components.store.direct((pages) => pages.list(options));
+  }
+
+  /** @internal Like `purge`, but a failure is logged and retried, and does not reject. */
+  async purgeOrLog(options: PurgeOptions): Promise<void> {
+    await this.components.purger.purge(this.#purgesOf(options));
+  }
+
+  #purgesOf(options: PurgeOptions): PurgeSet {
     checkOptions('purge', options, {
       urls: rules.textList,
       tags: rules.textList,
       soft: rules.flag,
     });
     const { urls = [], tags = [] } = options;
-    const counts = (name: string): boolean => !this.components.settings.ignoresQuery(name);
+    const counts = (name: string): boolean => !this.settings.ignoresQuery(name);
     return new PurgeSet([...tags, ...urls.flatMap((url) => urlTagsOfPurge(url, counts))], urls);
   }
 

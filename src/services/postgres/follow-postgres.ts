@@ -86,7 +86,7 @@ export async function followPostgres(options: FollowPostgresOptions): Promise<Fo
   try {
     const [found] = await Promise.all([inspect(connections.log, options), loadModule()]);
     for (const warning of found.warnings) {
-      pages.components.settings.logger.warn({}, `stillpage: ${warning}`);
+      pages.settings.logger.warn({}, `stillpage: ${warning}`);
     }
     const follower = new Follower(pages, connections.log, options, found);
     return await follow(pages, follower, connections, options.pg as Driver);
@@ -157,7 +157,7 @@ async function follow(
   });
 
   const keys = new KeyFinder(connections.keys, (message) => tracker.sayOnce(message));
-  tracker.add(follower, keys, () => pages.components.settings.logger);
+  tracker.add(follower, keys, () => pages.settings.logger);
   [...withNative(pg), ...loadedCopies()].forEach(instrument);
   await follower.start(() => {
     // Pages may have read through it before it was found. A failed purge is retried.

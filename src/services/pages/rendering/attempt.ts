@@ -21,8 +21,13 @@ export function declaredVary({ exchange, before }: Attempt): string[] {
 /**
  * The response's headers as they stand, for `rules/store.ts`.
  * @param varied the request headers that are among the page's conditions, or are going to be
+ * @param more the further facts that a list of rules needs
  */
-export function headersCase({ exchange, before }: Attempt, varied: readonly string[]): HeadersCase {
+export function headersCase<More extends object>(
+  { exchange, before }: Attempt,
+  varied: readonly string[],
+  more: More,
+): HeadersCase & More {
   const { ctx, route, request, visitor, frontReads } = exchange;
   const covered = [...route.vary, ...varied, ...frontReads.keys()];
   return {
@@ -32,5 +37,6 @@ export function headersCase({ exchange, before }: Attempt, varied: readonly stri
     headers: ctx.res.getHeaders(),
     before: valuesOf(before),
     covered: covered.map((name) => name.toLowerCase()),
+    ...more,
   };
 }

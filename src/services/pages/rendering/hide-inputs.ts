@@ -75,7 +75,8 @@ export class Hiding {
     for (const [name] of hidden) delete headers[name];
     if (cookies.some(isShown)) headers.cookie = cookieHeaderOf(cookies.filter(isShown));
     this.#cookies = cookies.filter((cookie) => !isShown(cookie));
-    this.rawHeaders = Object.entries(headers).flatMap(([name, value]) => [name, String(value)]);
+    this.rawHeaders = [];
+    for (const name of Object.keys(headers)) this.rawHeaders.push(name, String(headers[name]));
     this.#undo.push(() => void Object.assign(headers, Object.fromEntries(hidden)));
     if (this.#cookies.length === 0) return;
     this.#undo.push(

@@ -54,7 +54,7 @@ export function makePage(attempt: Attempt, seen: Seen, needs: PageNeeds): Page |
   const { exchange, before, data } = attempt;
   const { ctx, route, id } = exchange;
   const { output, watch, hiding, startedAt } = seen;
-  const { body, status, filled } = output;
+  const { body, bodyKind, status, filled } = output;
   if (!data.mark) return { reason: 'store-unavailable' };
 
   const secrets = secretsOf(exchange);
@@ -64,16 +64,17 @@ export function makePage(attempt: Attempt, seen: Seen, needs: PageNeeds): Page |
   const after = snapshotHeaders(ctx.res);
   const ownHeaders = headerChanges(before, after);
   const search = searchIn(body, [ownHeaders, kept, filled?.holes?.map(({ name }) => name)]);
-  const obstacle = contentObstacle({
-    ...headersCase(attempt, []),
-    body,
-    holes: filled?.holes,
-    dataObstacle: data.refusal,
-    changedSession: seen.changedSession,
-    holesMayBePersonal: filled?.mayBePersonal ?? false,
-    repeatsHiddenQuery: repeatsQuery(seen) && (id.routed ?? id).query.hidden.length > 0,
-    printedHidden: exchange.isFirst ? undefined : printedHidden(hiding, search),
-  });
+  const obstacle = contentObstacle(
+    headersCase(attempt, [], {
+      body,
+      holes: filled?.holes,
+      dataObstacle: data.refusal,
+      changedSession: seen.changedSession,
+      holesMayBePersonal: filled?.mayBePersonal ?? false,
+      repeatsHiddenQuery: repeatsQuery(seen) && (id.routed ?? id).query.hidden.length > 0,
+      printedHidden: exchange.isFirst ? undefined : printedHidden(hiding, search),
+    }),
+  );
   if (obstacle) return obstacle;
 
   const ofReads = conditionsOfReads(attempt, seen);
@@ -88,8 +89,11 @@ export function makePage(attempt: Attempt, seen: Seen, needs: PageNeeds): Page |
 
   const hasOwnSessions = !route.shared && !route.hasIsPersonal && !route.everyone;
   const info = describePage(attempt, needs.settings.version, {
-    ...output,
-    ...filled,
+    body,
+    bodyKind,
+    status,
+    holes: filled?.holes,
+    filledFor: filled?.filledFor,
     after,
     ownHeaders,
     conditions: {

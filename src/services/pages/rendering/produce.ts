@@ -30,8 +30,8 @@ export async function produce(
   const { exchange } = attempt;
   const { ctx, route } = exchange;
   const holes = VisitorHoles.of(ctx);
-  const headers = () => headersCase(attempt, declaredVary(attempt));
-  const forbidden = (): Finding | undefined => watch.aside(() => headersObstacle(headers()));
+  const forbidden = (): Finding | undefined =>
+    watch.aside(() => headersObstacle(headersCase(attempt, declaredVary(attempt), {})));
   try {
     await exchange.run();
   } catch (error) {
@@ -45,7 +45,9 @@ export async function produce(
   if (exchange.hasGivenWay) return { reason: 'inner-cache' };
   const { status, body: given } = ctx;
   const wasSentDirectly = ctx.respond === false || ctx.res.headersSent;
-  const obstacle = watch.aside(() => responseObstacle({ ...headers(), status, wasSentDirectly }));
+  const obstacle = watch.aside(() =>
+    responseObstacle(headersCase(attempt, declaredVary(attempt), { status, wasSentDirectly })),
+  );
   if (obstacle) return obstacle;
   // They were filled inside the render, where they cannot be told from the rest of the page.
   if (!holes && VisitorHoles.of(ctx)?.hasMarkers) return { reason: 'holes-behind' };

@@ -76,8 +76,18 @@ async function watchedRender(attempt: Attempt, needs: PageNeeds): Promise<Render
       restoreParams();
       ({ error } = output);
       const changedSession = session !== undefined && session !== sessionOf(ctx);
-      const seen = { output, watch, hiding, chosen, inFront, toHand, left, changedSession };
-      made = makePage(attempt, { ...seen, startedAt }, needs);
+      const seen = {
+        output,
+        watch,
+        hiding,
+        chosen,
+        inFront,
+        toHand,
+        left,
+        changedSession,
+        startedAt,
+      };
+      made = makePage(attempt, seen, needs);
     }
   } finally {
     exchange.whileRendering(undefined);

@@ -82,17 +82,18 @@ export class Miss {
     const needed = unkeptOf(info).find((input) => route.lessons.isNeeded(input));
     // Error handlers run again for each visitor, so what they vary by is their own affair.
     const varied = isError ? namesIn(ctx.res.getHeader('vary')) : (info.vary ?? []);
-    return leavingObstacle({
-      ...headersCase(this.#attempt, varied),
-      leaving: { cacheControl: outgoing?.cacheControl },
-      body,
-      holes: info.holes,
-      fate,
-      expectsNonce: PER_VISITOR in (info.conditions ?? {}),
-      usedSession: rendered.usedSession,
-      neededValue: needed && spellInput(needed),
-      needsInstances: route.lessons.isRewritten && info.bodyKind === 'lossy-json',
-    });
+    return leavingObstacle(
+      headersCase(this.#attempt, varied, {
+        leaving: { cacheControl: outgoing?.cacheControl },
+        body,
+        holes: info.holes,
+        fate,
+        expectsNonce: PER_VISITOR in (info.conditions ?? {}),
+        usedSession: rendered.usedSession,
+        neededValue: needed && spellInput(needed),
+        needsInstances: route.lessons.isRewritten && info.bodyKind === 'lossy-json',
+      }),
+    );
   }
 
   /** The page with what was learned after its render, or why it may not be stored after all. */

@@ -176,12 +176,12 @@ export class Follower implements Omit<Extension, 'close'> {
       if (this.#lastError !== undefined || ++this.#failedUpkeeps !== UPKEEP_TRIES) return;
       const message =
         'stillpage: cannot check the schema of PostgreSQL, or trim the log of changes';
-      this.#pages.components.settings.logger.error({ err: error }, message);
+      this.#pages.settings.logger.error({ err: error }, message);
     }
   }
 
   #report(error: unknown): void {
-    const { logger } = this.#pages.components.settings;
+    const { logger } = this.#pages.settings;
     const before = this.#lastError;
     this.#lastError = error === undefined ? undefined : messageOf(error) || 'unknown error';
     if (this.#isStopped) return;
