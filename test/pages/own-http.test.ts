@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { Readable } from 'node:stream';
 import { Controller, Get, HttpError, Param, Put, UseBefore } from 'routing-controllers';
 import { MemoryPageStore, StaticPage } from '../../src';
 import { eventually } from '../helpers/timing';
@@ -13,6 +14,18 @@ const withCdn = (more = {}) => ({
 const setting = (headers) => (ctx) => (ctx.set(headers), '<p>page</p>');
 
 describe.each(MOUNTS)("the action's own HTTP, under %s", (_name, mount) => {
+  test('a streamed download keeps the umlauts of its name', async () => {
+    const download = (ctx) => (ctx.attachment('Grüße.txt'), Readable.from(['Hallo']));
+    const { get } = await onePage(mount, download);
+    for (const cache of [STORED, 'hit']) {
+      const reply = await get('/p/1');
+      expect(reply).toMatchObject({ cache, text: 'Hallo' });
+      expect(reply.headers['content-disposition']).toBe(
+        `attachment; filename="Gr__e.txt"; filename*=UTF-8''Gr%C3%BC%C3%9Fe.txt`,
+      );
+    }
+  });
+
   test('s-maxage caps the ttl, and is not renewed on the way', async () => {
     const action = setting({ 'Cache-Control': 'max-age=600, s-maxage=5' });
     const { get, clock } = await onePage(mount, action, { pages: withCdn() });

@@ -2,7 +2,7 @@ import path from 'node:path';
 import { inspect } from 'node:util';
 import { ListObjectsV2Command, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { S3Publisher, S3PublisherOptions } from '../../src/s3';
-import { asciiDisposition } from '../../src/services/publishing/content/s3-headers';
+import { asciiDisposition } from '../../src/services/http/content-disposition';
 import { onCleanup, tempDir } from '../helpers/cleanup';
 import { listen, request } from '../helpers/http';
 import { start } from '../helpers/processes';

@@ -4,6 +4,7 @@ import { decodesTo } from '../../../common/decodes-to';
 import { runHeaderHooks } from '../../../internals/node/header-hooks';
 import { keepToVisitor, restrictionIn, UNSHARED } from '../../http/cache-control';
 import { isNotModified, type Dating, type Validators } from '../../http/conditional';
+import { asciiDisposition } from '../../http/content-disposition';
 import { chooseEncoding, chooseJoinable, isCompressible } from '../../http/encodings';
 import { digestOf, type Encoding, type Page } from '../../stores/page';
 import { lengthOf, type JoinedPage } from '../holes/joined-page';
@@ -132,6 +133,11 @@ export class Outgoing {
 
     const { info, body, encoded } = this.#page;
     if (fate === 'replaced' || res.hasHeader('content-encoding')) return false;
+    // Node garbles a Latin-1 file name in a response of known length, which a streamed one now is.
+    const disposition = res.getHeader('content-disposition');
+    if (typeof disposition === 'string') {
+      res.setHeader('Content-Disposition', asciiDisposition(disposition));
+    }
     const encoding = this.#encoding();
     if (fate === 'intact') {
       if (info.bodyKind === 'none') return false;

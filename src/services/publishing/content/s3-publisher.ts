@@ -2,6 +2,7 @@ import type { S3Client } from '@aws-sdk/client-s3';
 import { StillpageError } from '../../../common/errors';
 import { checkOptions, isFunction, rules, type Rule } from '../../../common/options';
 import { DEFAULT_CACHE_CONTROL } from '../../http/cache-control';
+import { asciiDisposition, isAscii } from '../../http/content-disposition';
 import { placeOf } from '../base/place';
 import {
   CONTENT_RULES,
@@ -11,7 +12,6 @@ import {
   type PublishedPage,
 } from './content-publisher';
 import { S3Bucket } from './s3-bucket';
-import { asciiDisposition, isAscii } from './s3-headers';
 import { S3Ledger } from './s3-ledger';
 
 export interface S3PublisherOptions extends ContentPublisherOptions {
@@ -72,6 +72,7 @@ export class S3Publisher extends ContentPublisher {
 
   override refusal(page: PublishedPage): string | undefined {
     if (page.path.endsWith(`/${INDEX}`)) return `${INDEX} is kept for the path of its folder`;
+    // The SDK signs a header as UTF-8 and Node sends it as Latin-1, so only ASCII gets through.
     const unsignable = Object.values(headersOf(page)).find((value) => value && !isAscii(value));
     if (unsignable) return `S3 takes only ASCII in a header, and it has "${unsignable}"`;
     return droppedHeaders(page, ['cache-control', 'content-language', 'content-disposition']);

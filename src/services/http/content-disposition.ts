@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer';
 
-/** The SDK signs a header as UTF-8 and Node sends it as Latin-1, so only ASCII gets through. */
 export const isAscii = (value: string): boolean => !/[^\t -~]/.test(value);
 
 const PARAMETER = /;\s*([^\s;=]+)\s*=\s*("(?:[^"\\]|\\.)*"|[^;]*)/g;
