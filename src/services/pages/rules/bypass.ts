@@ -40,7 +40,7 @@ export const UNFIT_TO_RENDER: readonly Rule<VisitorCase, string>[] = [
     decide: ({ request }) => !request.hasPlainUrl && 'url',
   },
   {
-    name: 'with its cookie hidden, a loaded session would show and any other would be lost',
+    name: 'hiding the cookie would leak a session that is loaded, and lose one that is not',
     decide: ({ request, visitor }) =>
       visitor === 'guest' && request.sentCookies && request.hasSession && 'session',
   },
@@ -64,7 +64,7 @@ export interface RendererCase extends VisitorCase {
  */
 export const RENDERERS: readonly Rule<RendererCase, 'visitor' | 'background'>[] = [
   {
-    name: 'a background request renders for itself',
+    name: 'the visitor is itself a background request',
     decide: ({ visitor }) => visitor === 'background' && 'visitor',
   },
   {
@@ -85,7 +85,7 @@ export const rendererFor = (facts: RendererCase): 'visitor' | 'background' =>
   decide(RENDERERS, facts) ?? 'visitor';
 
 /**
- * What keeps a visitor's render out need not keep out that of a background request. Such requests
+ * A background request's render may be fit to store when a visitor's is not. Background requests
  * then render for this route `always`, until the process ends, or this one page `once`. After any
  * other refusal nothing changes: the next visitor renders for themselves.
  */

@@ -67,8 +67,8 @@ export interface RequestFacts {
  * - `admitted`: anyone who has reached a `shared` route.
  * - `known`: on an `everyone` route, someone who can be told from a stranger. They get the page
  *   that an anonymous request makes, with their own holes.
- * - `guest`: on any other route, someone with a cookie or a session that does not make them
- *   `personal`. They are treated as anonymous, but get their own holes.
+ * - `guest`: on any other route, someone who has a session, or a cookie that counts, and is still
+ *   not `personal`. They are treated as anonymous, but get their own holes.
  * - `anonymous`: everyone else.
  */
 export type Visitor = 'personal' | 'background' | 'admitted' | 'known' | 'guest' | 'anonymous';

@@ -1,11 +1,12 @@
 /**
- * The net. A view is handed a copy of all of `ctx.state`, and what it takes of that cannot be seen.
- * So a page records each value that middleware in front had put there, and `serve.ts` gives it only
- * to requests that have the same. This catches what comes from an operational header, from the
- * database or from chance.
+ * The net, for what `reads.ts` cannot see. A view is handed a copy of all of `ctx.state`, and what it
+ * takes of that is unknown. So a page records each value that middleware in front had put there, and
+ * `serve.ts` gives it only to requests that have the same. This catches what comes from an
+ * operational header, from the database or from chance.
  *
- * At first such a value costs nothing: the page is still an early hit, and is published. Once two
- * requests for one page have differed in it, it becomes a condition of every page that is handed it.
+ * At first such a page is still published, and is an early hit for a second after each request that
+ * has compared its values. Once two requests for one page have differed in a value, that becomes a
+ * condition of every page that is handed it, and those are neither published nor early hits.
  */
 import type { RouteTraits } from './facts';
 import { spellInput, sourceAndName } from './inputs';
@@ -82,7 +83,7 @@ const varies = (input: string, isTentative = false): Finding => ({
 
 export const NOVELTIES: readonly Rule<HandedNovelty, Finding>[] = [
   {
-    name: 'an object or a token is stored only once a second render has had the same',
+    name: 'a token, or an object that is not plain data, is stored only once a second render has had the same',
     decide: ({ input, isSuspect, newInARow }) =>
       isSuspect && newInARow > 0 && varies(input, newInARow === 1),
   },

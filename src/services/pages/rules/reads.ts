@@ -2,6 +2,7 @@
  * The guarantee: two requests share a page only if they agree in every header that the app read,
  * from the request's entry until the render ends. Middleware can hand a value to a render in endless
  * ways, but whatever tells visitors apart comes from the request. So we watch the source.
+ * The lists below say which reads are exempt, such as a logger's of `User-Agent`.
  */
 import type { RouteTraits } from './facts';
 import { comesUnasked, describesBody, isOperational, isSettled, negotiates } from './headers';
@@ -68,7 +69,7 @@ export interface FrontCookie {
   readonly value: string;
 }
 
-/** A session id is no shorter. */
+/** A longer value may be a session id. */
 const LONGEST_CHOICE = 15;
 
 /** Only `isPersonal` lets a request with a cookie that counts make a page for others. */
@@ -145,7 +146,7 @@ function isHarmlessHeader(read: RenderRead, name: string): boolean {
 export const RENDER_READS: readonly Rule<RenderRead, ReadVerdict>[] = [
   { name: 'it is harmless', decide: (read) => isHarmless(read) && 'ignored' },
   {
-    name: 'where no condition could stand for an input, what varyBy makes of it does',
+    name: 'no condition can express it, but varyBy reads it too, so the key covers it',
     decide: ({ isChosen, input, digest }) =>
       isChosen &&
       (input === CLIENT || input === ALL_HEADERS || standsForObject(digest)) &&
@@ -156,7 +157,7 @@ export const RENDER_READS: readonly Rule<RenderRead, ReadVerdict>[] = [
     decide: ({ input }) => input === ALL_HEADERS && { reason: 'all-headers' },
   },
   {
-    name: "a page does not depend on the client's address",
+    name: "the render read the client's address, such as ctx.ip",
     decide: ({ input }) => input === CLIENT && { reason: 'client-address' },
   },
   {

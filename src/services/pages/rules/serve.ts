@@ -75,11 +75,11 @@ export const FITNESS: readonly Rule<Candidate, Fitness>[] = [
   { name: 'it cannot be completed', decide: (page) => !page.canBeCompleted && 'unfit' },
   { name: 'no view was handed the state', decide: ({ info }) => !info.handed && 'fit' },
   {
-    name: 'an early hit cannot compare handed values, so it relies on a request that just has',
+    name: 'an early hit cannot compare handed values, so another request must have done so lately',
     decide: (page) => page.isEarly && (page.isConfirmed ? 'fit' : 'unconfirmed'),
   },
   {
-    name: "a known visitor's values may differ for being theirs, so a background request compares",
+    name: "a known visitor's values may be personal, so a difference does not remove the page",
     decide: (page) =>
       page.visitor === 'known' && (page.isConfirmed || !page.handedDiffers ? 'fit' : 'unfit'),
   },
@@ -125,12 +125,12 @@ export interface StaleCase {
 /** Whether the page has expired, and `staleWhileRevalidate` covers it. */
 function isInRefreshWindow({ route, info, now }: StaleCase): boolean {
   // A background request has no credentials, so it could never refresh these.
-  const isOutOfReach = route.shared || info.isPrivate === true;
+  const needsCredentials = route.shared || info.isPrivate === true;
   return (
     !isFresh(info, now) &&
     route.staleWhileRevalidateMs > 0 &&
     now < info.expiresAt + route.staleWhileRevalidateMs &&
-    !isOutOfReach
+    !needsCredentials
   );
 }
 

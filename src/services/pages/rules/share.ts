@@ -101,10 +101,10 @@ export interface SendingCase {
  * - `as-page`: with the page's own `Cache-Control`, and with a life at CDNs if its reach allows.
  *   That `Cache-Control` is `private` on a `shared` route, and for a page that `isPrivate`.
  * - `browser`: no CDN is told to keep it, but the browser may.
- * - `unshared`: `private, no-cache`, unless middleware has set a `Cache-Control` of its own.
+ * - `private-by-default`: `private, no-cache`, unless middleware has set a `Cache-Control` of its own.
  * - `private`: `private`, whatever the app has set.
  */
-export type Audience = 'as-page' | 'browser' | 'unshared' | 'private';
+export type Audience = 'as-page' | 'browser' | 'private-by-default' | 'private';
 
 export const AUDIENCES: readonly Rule<SendingCase, Audience>[] = [
   { name: "it has one visitor's holes", decide: ({ hasOwnHoles }) => hasOwnHoles && 'private' },
@@ -115,7 +115,7 @@ export const AUDIENCES: readonly Rule<SendingCase, Audience>[] = [
   {
     name: 'it is not simply the stored page',
     decide: ({ isStored, wasMadePersonal, fate }) =>
-      (!isStored || wasMadePersonal || fate === 'replaced') && 'unshared',
+      (!isStored || wasMadePersonal || fate === 'replaced') && 'private-by-default',
   },
   {
     name: 'a purge could not tell CDNs what middleware makes of it',

@@ -136,7 +136,11 @@ export class Flow {
         settle: (departure) => miss.keep(rendered, departure),
       });
     }
-    if (exchange.hasGivenWay) return (endFlight(), rethrow(rendered));
+    // A second cache, further in, has answered this request.
+    if (exchange.hasGivenWay) {
+      endFlight();
+      return rethrow(rendered);
+    }
 
     // Koa destroys a streamed body when its client hangs up. That says nothing of the page.
     if (rendered.thrown && !ctx.writable) endFlight('abandoned');
