@@ -1,7 +1,7 @@
 // The net: what a view is handed counts as read.
 import { randomBytes, randomUUID } from 'node:crypto';
 import { eventually } from '../helpers/timing';
-import { Blueprint, MOUNTS, setting, STORED, times, twins } from './support/twins';
+import { after, Blueprint, MOUNTS, setting, STORED, times, twins } from './support/twins';
 
 const [PHONE, DESKTOP] = [{ 'user-agent': 'Phone' }, { 'user-agent': 'Desktop' }];
 const byDevice: Blueprint = {
@@ -142,4 +142,66 @@ describe('early hits and published files', () => {
     await eventually(() => !site.hasFile());
     expect(await site.round([DESKTOP, PHONE])).toEqual(['hit', 'hit']);
   });
+});
+
+describe('middleware behind earlyHits() that passes on a value from middleware before it', () => {
+  const isPhone = (ctx) => ctx.get('user-agent') === PHONE['user-agent'];
+  const holders = {
+    ctx: (ctx) => ctx,
+    'ctx.request': (ctx) => ctx.request,
+    'ctx.req': (ctx) => ctx.req,
+    'ctx.state': (ctx) => ctx.state,
+    'ctx.locals': (ctx) => (ctx.locals ??= {}),
+  };
+  const ways = {
+    'a flag': (holder, ctx) => (holder.isPhone = isPhone(ctx)),
+    'a flag that only phones get': (holder, ctx) => isPhone(ctx) && (holder.isPhone = true),
+  };
+
+  describe.each(Object.entries(holders))('on %s', (_, holderOf) => {
+    test.each(Object.entries(ways))('%s keeps a phone from the early hit', async (_, give) => {
+      const { round, visit } = await twins('useKoaServer', {
+        beforeEarlyHits: setting((ctx) => give(holderOf(ctx), ctx)),
+        front: () => [(ctx, next) => (holderOf(ctx).isPhone ? ctx.redirect('/mobile') : next())],
+        action: () => 'page',
+      });
+      expect(await round([DESKTOP, DESKTOP])).toEqual([STORED, 'early hit']);
+      expect(await visit('/p/1', PHONE)).toMatchObject({ status: 302 });
+    });
+  });
+
+  test('is judged by the value that it found, not by the one that it left', async () => {
+    const { round } = await twins('useKoaServer', {
+      beforeEarlyHits: setting((ctx) => (ctx.device = isPhone(ctx) ? 'phone' : 'desktop')),
+      front: setting((ctx) => {
+        ctx.assert(ctx.device === 'desktop', 403);
+        ctx.device = 'phone';
+      }),
+      action: () => 'page',
+    });
+    expect(await round([DESKTOP, DESKTOP, PHONE])).toEqual([STORED, 'early hit', undefined]);
+  });
+
+  test('an object for each request ends early hits, and the log names it', async () => {
+    class Device {
+      constructor(public name: string) {}
+    }
+    const { round, warnings } = await twins('useKoaServer', {
+      beforeEarlyHits: setting((ctx) => (ctx.device = new Device(ctx.get('user-agent')))),
+      front: setting((ctx) => (ctx.state.device = ctx.device.name)),
+      view: '<%= device %>',
+    });
+    expect(await round([...times(20, DESKTOP), PHONE])).not.toContain('early hit');
+    expect(warnings()).toContainEqual(expect.stringContaining('reads ctx.device, which differs'));
+  });
+});
+
+test('the log names a header that middleware behind earlyHits() sets after next()', async () => {
+  const { round, warnings } = await twins('useKoaServer', {
+    beforeEarlyHits: () => [],
+    front: () => [after((ctx) => ctx.set('X-Frame-Options', 'DENY'))],
+    action: () => 'page',
+  });
+  await round([{}]);
+  expect(warnings()).toEqual([expect.stringContaining('gets the header x-frame-options')]);
 });

@@ -19,16 +19,18 @@ export type Exit = (failed: boolean) => MaybePromise<boolean>;
 export type Entry = (ctx: Context, proceed: () => unknown) => unknown;
 
 type Chain = (ctx: Context) => Promise<unknown>;
-type Hooked = Context & { [EXIT]?: Exit | null };
+type Hooked = Context & { [EXIT]?: Exit | null; [STAMP]?: unknown };
 
 interface Handling {
   handleRequest: (this: Handling, ctx: Hooked, chain: Chain) => unknown;
 }
 
 const EXIT = Symbol('exit');
+const STAMP = Symbol('stamp');
 
 const hooked = new WeakSet<object>();
 const entries = new WeakMap<object, Entry>();
+let makeStamp: (() => unknown) | undefined;
 
 hookKoa(Koa.prototype);
 
@@ -49,6 +51,7 @@ export function hookKoa(app: object): boolean {
     if (ctx[EXIT] !== undefined) return original.call(this, ctx, chain);
     const proceed = (): unknown => {
       ctx[EXIT] = null;
+      ctx[STAMP] = makeStamp?.();
       const { req } = ctx;
       const isWatchable = req.method === 'GET' || req.method === 'HEAD';
       if (isWatchable && !HeaderWatch.of(req)?.isActive) new HeaderWatch(req);
@@ -76,6 +79,13 @@ function withExit(ctx: Hooked, chain: Chain): Promise<unknown> {
 
 /** Whether the request came through our hook. */
 export const isHooked = (ctx: Hooked): boolean => ctx[EXIT] !== undefined;
+
+/** From now on, each request gets a stamp from this function before its first middleware runs. */
+export function stampRequests(make: () => unknown): void {
+  makeStamp = make;
+}
+
+export const stampOf = (ctx: Hooked): unknown => ctx[STAMP];
 
 export const isFirstMiddleware = ({ app }: Context, middleware: object): boolean =>
   app.middleware[0] === middleware;

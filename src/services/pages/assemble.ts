@@ -1,4 +1,5 @@
 import type { EventEmitter } from 'node:events';
+import { stampRequests } from '../../internals/koa/request-hooks';
 import { Publishing } from '../publishing/publishing';
 import type { PageInfo } from '../stores/page';
 import type { PageStore } from '../stores/page-store';
@@ -7,6 +8,7 @@ import { Refresher } from './background/refresher';
 import type { Extensions } from './storing/extensions';
 import { GuardedStore } from './storing/guarded-store';
 import { ExpirySpread } from './rendering/expiry-spread';
+import { Entries } from './request/entries';
 import type { Components } from './serving/components';
 import { Sampler } from './serving/sampler';
 import { StoredPages } from './serving/stored-pages';
@@ -35,10 +37,13 @@ export function assemble(
     monitor,
     (info) => isWithheld(info) || extensions.withholds(info),
   );
+  const entries = new Entries(clock, store);
+  stampRequests(() => entries.now());
   const purger: Purger = new Purger({
     store,
     monitor,
     logger,
+    dataChanged: () => entries.notePurge(),
     wake: () => publishing.wake(),
     regenerate: (info) => info.version === version && refresher.regenerate(info),
   });
@@ -60,6 +65,7 @@ export function assemble(
     settings,
     store,
     stored: new StoredPages(store, purger, clock),
+    entries,
     sampler: new Sampler(),
     anonymous: new AnonymousRenders(settings, monitor, refresher.closing),
     spread: new ExpirySpread(),

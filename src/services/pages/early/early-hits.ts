@@ -142,7 +142,14 @@ export class EarlyHits {
   ): Plan {
     if (!route || route.lessons.isRewritten) return 'pass';
     const unsupported = unsupportedInApp(ctx);
-    const exchange = new Exchange(ctx, route, { run: runNothing, isFirst, unsupported, early });
+    const entry = this.#needs.entries.of(ctx);
+    const exchange = new Exchange(ctx, route, {
+      run: runNothing,
+      entry,
+      isFirst,
+      unsupported,
+      early,
+    });
     if (bypassReason(exchange) || this.#needs.sampler.picks(exchange)) return 'pass';
     return exchange.visitor === 'known' || exchange.visitor === 'background' ? 'pass' : exchange;
   }

@@ -8,7 +8,7 @@ import { inputDigest, type InputSource } from '../request/conditions';
 import { Exchange } from '../request/exchange';
 import type { FrontReads } from '../request/front-reads';
 import { OF_A_BODY } from '../rules/headers';
-import { CLIENT, isOnTheWire, sourceAndName, spellInput } from '../rules/inputs';
+import { ATTACHED_NAMES, CLIENT, isOnTheWire, sourceAndName, spellInput } from '../rules/inputs';
 import type { PageRoute } from '../settings/page-route';
 import { SkippedMiddleware } from './skipped-middleware';
 
@@ -77,12 +77,12 @@ export class Shortcuts {
     if (harmless.size >= MOST_VALUES) {
       harmless.clear();
       const name = reads
-        .filter((input) => inputDigest(exchange, input))
+        .filter((input) => input !== ATTACHED_NAMES && inputDigest(exchange, input))
         .map(spellInput)
         .join(', ');
       this.#monitor.advise(ctx, route, { reason: 'skipped-reads', name });
     }
-    harmless.set(valuesOf(exchange, reads), frontReads);
+    harmless.set(valuesOf(exchange, reads, skipped.digests), frontReads);
     const shortcut = { app: ctx.app, route, stem: id.stem, reads, harmless };
     (this.#known ??= newShortcuts()).set(`${id.origin} ${id.path}`, shortcut);
   }
@@ -99,7 +99,7 @@ export function frontReadsVia(
 function matters(route: PageRoute, input: string): boolean {
   const [source, name] = sourceAndName(input);
   if (input === CLIENT) return !route.ignoresHeader('x-forwarded-for');
-  if (source === 'state') return !route.ignoresState(name);
+  if (source !== 'header') return !route.ignoresState(name);
   // The host is part of the address, and a request with credentials is no early hit.
   if (name === 'host' || name === ':authority') return false;
   return (
@@ -107,8 +107,15 @@ function matters(route: PageRoute, input: string): boolean {
   );
 }
 
-function valuesOf(source: InputSource, inputs: readonly string[]): string {
-  const digests = inputs.map((input) => inputDigest(source, input));
+/** @param taken digests from before the request went through the app */
+function valuesOf(
+  source: InputSource,
+  inputs: readonly string[],
+  taken?: SkippedMiddleware['digests'],
+): string {
+  const digests = inputs.map((input) =>
+    taken?.has(input) ? taken.get(input) : inputDigest(source, input),
+  );
   return digests.every((digest) => digest === null) ? '' : digestOf(digests.join());
 }
 

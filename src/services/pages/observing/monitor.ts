@@ -28,14 +28,12 @@ export class Monitor {
   readonly #routes = new Map<string, RouteStats>();
   readonly #purges = { done: 0, failed: 0 };
   readonly #advised = new Map<string, Set<string>>();
-  readonly #handedHistory: Settings['handedHistory'];
   readonly #explained = new Once();
   readonly #cookies: BypassCookies;
   readonly #slot: ObserverSlot;
   #storeErrors = 0;
 
-  constructor(emitter: EventEmitter, { logger, handedHistory }: Settings) {
-    this.#handedHistory = handedHistory;
+  constructor(emitter: EventEmitter, { logger }: Settings) {
     this.#emitter = emitter;
     this.#logger = logger;
     this.#cookies = new BypassCookies(logger);
@@ -99,7 +97,6 @@ export class Monitor {
 
   purged(event: PurgeEvent): void {
     this.#purges.done++;
-    this.#handedHistory.notePurge();
     this.emit('purge', event);
   }
 

@@ -23,6 +23,8 @@ export interface PurgerHost {
   readonly store: GuardedStore;
   readonly monitor: Monitor;
   readonly logger: Logger;
+  /** The app asks for a purge, so some of its data has changed. */
+  dataChanged(): void;
   /** The outbox has new work. */
   wake(): void;
   regenerate(info: PageInfo): void;
@@ -72,6 +74,7 @@ export class Purger {
   /** For a caller that cannot wait. This process stops serving the pages at once. */
   purgeUnawaited(purges: PurgeSet): void {
     if (openBatch()) return void this.purge(purges);
+    this.#host.dataChanged();
     this.pending.add(withBuckets(purges));
     // By then a synchronous transaction around the write has committed.
     queueMicrotask(() => void this.pending.retry());
@@ -107,6 +110,7 @@ export class Purger {
     { soft, strict }: PurgeManner = {},
   ): Promise<PurgeEvent | undefined> {
     if (purges.tags.size === 0) return undefined;
+    this.#host.dataChanged();
     try {
       return await this.#land(purges, { soft });
     } catch (cause) {

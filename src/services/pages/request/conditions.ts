@@ -1,7 +1,10 @@
-import { holderOf } from '../../../internals/koa/attachments';
+import type { Context } from 'koa';
+import { attachedTo, holderOf, SOURCES } from '../../../internals/koa/attachments';
 import type { PageInfo } from '../../stores/page';
 import {
   ALL_HEADERS,
+  ATTACHED_NAMES,
+  SESSION,
   isAboutPage,
   sourceAndName,
   STATE_NAMES,
@@ -44,15 +47,30 @@ function valueOf({ ctx, route, headerWatch }: InputSource, input: string): unkno
       return partQuery(ctx.querystring, route.queryCounts).hidden.length > 0 || undefined;
     case 'app':
       return route.fingerprint;
-    case 'session':
-      return sessionOf(ctx);
     case 'client':
       return ctx.ip;
     case 'page':
       return undefined;
     default:
-      return Reflect.get(holderOf(ctx, source) ?? {}, name);
+      return valueOnRequest(ctx, input);
   }
+}
+
+/** The same for an input that is on the request's objects, which needs no route. */
+export function digestOnRequest(ctx: Context, input: string): string | null {
+  return valueDigest(valueOnRequest(ctx, input));
+}
+
+function valueOnRequest(ctx: Context, input: string): unknown {
+  if (input === SESSION) return sessionOf(ctx);
+  if (input === ATTACHED_NAMES) {
+    const namesOn = (source: string): string[] => [
+      ...attachedTo(holderOf(ctx, source) as object, source).keys(),
+    ];
+    return SOURCES.map(namesOn).join(' ').trim() || undefined;
+  }
+  const [source, name] = sourceAndName(input);
+  return Reflect.get(holderOf(ctx, source) ?? {}, name);
 }
 
 /** The conditions that a page which depends on these inputs must have to suit this request. */

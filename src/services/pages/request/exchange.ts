@@ -4,6 +4,7 @@ import type { Page } from '../../stores/page';
 import type { Visitor, VisitorCase } from '../rules/facts';
 import { visitorOf } from '../rules/visitor';
 import type { PageRoute } from '../settings/page-route';
+import type { Entry } from './entries';
 import { frontCookiesOf, frontReadsOf, type FrontReads } from './front-reads';
 import { identifyPage, type PageId } from './page-key';
 import { LiveFacts } from './request-facts';
@@ -12,6 +13,7 @@ import { LiveFacts } from './request-facts';
 export interface Arrival {
   /** Runs what stands behind the cache, and rejects if that throws. */
   readonly run: () => Promise<unknown>;
+  readonly entry: Entry;
   /** The cache is the app's first middleware, so nothing has run in front of it. */
   readonly isFirst?: boolean;
   /** Why it cannot be trusted with this request, if there is a reason in Koa or in Node. */
@@ -29,6 +31,7 @@ export class Exchange implements VisitorCase {
   readonly ctx: Context;
   readonly route: PageRoute;
   readonly run: Arrival['run'];
+  readonly entry: Entry;
   readonly isFirst: boolean;
   readonly isEarly: boolean;
   readonly unsupported: string | undefined;
@@ -41,6 +44,8 @@ export class Exchange implements VisitorCase {
   metForeignPage = false;
   /** A page was found for it that is `unconfirmed`. */
   metUnconfirmedPage = false;
+  /** It has found a page `outdated`, and removed it. */
+  hasRemovedPage = false;
   /** A cache further in has taken over, so this one leaves the response alone. */
   hasGivenWay = false;
   /** The stored page that has left the app as it is, past all middleware. */
@@ -53,7 +58,11 @@ export class Exchange implements VisitorCase {
   #id: PageId | undefined;
   #frontInputs: readonly string[] | undefined;
 
-  constructor(ctx: Context, route: PageRoute, { run, isFirst, unsupported, early }: Arrival) {
+  constructor(
+    ctx: Context,
+    route: PageRoute,
+    { run, entry, isFirst, unsupported, early }: Arrival,
+  ) {
     const outer = Exchange.of(ctx);
     if (outer && !outer.isEarly) outer.#giveWay();
     const watch = HeaderWatch.of(ctx.req);
@@ -62,6 +71,7 @@ export class Exchange implements VisitorCase {
     this.ctx = ctx;
     this.route = route;
     this.run = run;
+    this.entry = entry;
     this.isFirst = isFirst ?? false;
     this.isEarly = early !== undefined;
     this.unsupported = unsupported;

@@ -10,6 +10,8 @@ export type Conditions = NonNullable<PageInfo['conditions']>;
 export const ALL_HEADERS = 'header:*';
 export const CLIENT = 'client:*';
 export const STATE_NAMES = 'state:*';
+/** The names of all that middleware has put on `ctx`, `ctx.request` and `ctx.req`. */
+export const ATTACHED_NAMES = 'attached:*';
 /** All that `ctx.session` holds. */
 export const SESSION = 'session:*';
 /** Which of several apps with a route of this name is asked. */
@@ -53,6 +55,7 @@ export function spellInput(input: string): string {
   const [source, name] = sourceAndName(input);
   if (input === ALL_HEADERS) return 'all headers';
   if (input === CLIENT) return "the client's address";
+  if (input === ATTACHED_NAMES) return 'the names on ctx';
   if (source === 'handed' || source === 'handed-token') return spellInput(name);
   if (source === 'header' || source === 'varyBy' || source === 'sent') return `the header ${name}`;
   if (source === 'cookie') return `the cookie ${name}`;

@@ -40,7 +40,7 @@ export interface Candidate {
   readonly canBeCompleted: boolean;
   /** A value that its view was handed is not the same for this request, or only one of them has it. See `handed.ts`. */
   readonly handedDiffers: boolean;
-  /** Its render, or a hit that passed all middleware, had the same handed values: within a second, and since the last purge. */
+  /** Its render, or a hit that passed all middleware, had the same handed values: within a second, and with no purge between its start and this request's. */
   readonly isConfirmed: boolean;
 }
 

@@ -1,6 +1,6 @@
 /**
  * A response is stored only if none of these lists finds an obstacle, `reads.ts` and `handed.ts` find
- * none, and no purge has named one of its tags since its render began. Otherwise it goes to the
+ * none, and no purge has named one of its tags since its request entered the app. Otherwise it goes to the
  * visitor who caused it and to nobody else: those who waited for it each render their own.
  */
 import type { OutgoingHttpHeaders } from 'node:http';

@@ -68,7 +68,8 @@ export class LiveCandidate implements Candidate {
   }
 
   get isConfirmed(): boolean {
-    if (!this.route.handedHistory.isConfirmed(this.info.key, this.#now)) return false;
+    const { purges } = this.#exchange.entry;
+    if (!this.route.handedHistory.isConfirmed(this.info.key, this.#now, purges)) return false;
     if (!this.isEarly || this.#exchange.isFirst) return true;
     // The values from middleware in front of `earlyHits()` are there already, and can be compared.
     const present = valuesToHand(this.#exchange);

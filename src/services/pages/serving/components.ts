@@ -4,6 +4,7 @@ import type { Refresher } from '../background/refresher';
 import type { Monitor } from '../observing/monitor';
 import type { Purger } from '../purging/purger';
 import type { ExpirySpread } from '../rendering/expiry-spread';
+import type { Entries } from '../request/entries';
 import type { PageSender } from '../sending/page-sender';
 import type { Settings } from '../settings/settings';
 import type { Extensions } from '../storing/extensions';
@@ -16,6 +17,7 @@ export interface Components {
   readonly settings: Settings;
   readonly store: GuardedStore;
   readonly stored: StoredPages;
+  readonly entries: Entries;
   readonly sampler: Sampler;
   readonly anonymous: AnonymousRenders;
   readonly spread: ExpirySpread;

@@ -92,7 +92,7 @@ export class Flow {
   async #joinOrRender(exchange: Exchange, stale: Page | undefined): Promise<void> {
     const needs = this.#needs;
     const { clock } = needs.settings;
-    const mark = await needs.store.mark();
+    const mark = await this.#markFor(exchange);
     const findFresh = (waited: boolean): Promise<Page | undefined> =>
       this.#findFresh(exchange, waited);
     if (!mark) return this.#render(exchange, stale, mark, ignore);
@@ -170,7 +170,7 @@ export class Flow {
   async #verify(exchange: Exchange, stored: Page): Promise<void> {
     const needs = this.#needs;
     const { development, clock } = needs.settings;
-    const attempt = this.#attempt(exchange, await needs.store.mark());
+    const attempt = this.#attempt(exchange, await this.#markFor(exchange));
     const rendered = await render(attempt, needs);
     if (!rendered.page) {
       if (exchange.hasGivenWay) return rethrow(rendered);
@@ -230,6 +230,12 @@ export class Flow {
   async #findFresh(exchange: Exchange, discover: boolean): Promise<Page | undefined> {
     const page = await this.#needs.stored.find(exchange, discover);
     return page && isFresh(page.info, this.#needs.settings.clock.now()) ? page : undefined;
+  }
+
+  /** A page is not stored if it is purged after this mark. That covers what middleware in front has loaded. */
+  #markFor({ isFirst, entry, hasRemovedPage }: Exchange): Promise<PurgeMark | undefined> {
+    const { store, entries } = this.#needs;
+    return isFirst ? store.mark() : entries.markSince(entry, hasRemovedPage);
   }
 
   #attempt(exchange: Exchange, mark: PurgeMark | undefined): Attempt {

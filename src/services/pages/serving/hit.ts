@@ -24,7 +24,7 @@ export function sendStored(
   const knownBy = visitor === 'known' && exchange.request.identifyingHeader;
   if (knownBy) needs.monitor.advise(ctx, route, { reason: 'known-by-header', name: knownBy });
   if (info.handed && !exchange.isEarly && visitor !== 'known') {
-    route.handedHistory.confirm(info.key, now);
+    route.handedHistory.confirm(info.key, now, exchange.entry.purges);
     route.handedHistory.noteHit(exchange.id.key);
   }
   const settle = (departure: Departure): MaybePromise<Settled> =>

@@ -128,7 +128,8 @@ export class Miss {
       refresher.tryAgain(info);
     }
     if (obstacle) return obstacle;
-    if (info.handed) route.handedHistory.confirm(info.key, settings.clock.now());
+    if (info.handed)
+      route.handedHistory.confirm(info.key, settings.clock.now(), exchange.entry.purges);
     if (info.reach === 'file') publishing.wake();
     for (const finding of slowdownsOf(exchange, rendered)) monitor.advise(ctx, route, finding);
     // The new page has other conditions, so it did not take the old one's place.

@@ -37,15 +37,23 @@ export class PageServer {
     if (backgroundOf(ctx)?.triesGuardsOf) return behind();
 
     const run = route.isOpaque ? () => behind().finally(() => nameAfterRouter(ctx, route)) : behind;
-    const exchange = new Exchange(ctx, route, { run, isFirst, unsupported: unsupportedIn(ctx) });
+    const entry = this.#needs.entries.of(ctx);
+    const exchange = new Exchange(ctx, route, {
+      run,
+      entry,
+      isFirst,
+      unsupported: unsupportedIn(ctx),
+    });
     exchange.hasOwnEntity = DataWatch.inFrontOf(ctx) !== undefined;
     return this.#flow.serve(exchange);
   }
 
   /** Runs a read that comes before `StaticPage`, so that it counts for the page all the same. */
   async watch<T>(ctx: Context, read: () => T | Promise<T>): Promise<T> {
-    const { store, extensions } = this.#needs;
-    const data = DataWatch.inFrontOf(ctx) ?? new DataWatch(await store.mark(), extensions);
+    const { entries, extensions } = this.#needs;
+    const data =
+      DataWatch.inFrontOf(ctx) ??
+      new DataWatch(await entries.markSince(entries.of(ctx)), extensions);
     return data.runInFront(ctx, read);
   }
 

@@ -132,6 +132,7 @@ export class StoredPages {
     if (fitness === 'outdated' && isFresh(page.info, now)) {
       const history = exchange.route.handedHistory;
       const news = candidate.differing.filter((input) => history.noteDifference(input));
+      exchange.hasRemovedPage = true;
       // Other pages that were handed such a value may be at a CDN, where nothing compares it.
       await (news.length > 0 ? this.#purger.retire(HANDED_TAG) : this.remove(page.info));
     }

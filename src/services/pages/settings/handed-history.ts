@@ -5,11 +5,18 @@ const CONFIRMED_MS = 1000;
 const MOST_PAGES = 10_000;
 const MOST_INPUTS = 1000;
 
+/** A request has had the same handed values as a page. */
+interface Confirmation {
+  readonly at: number;
+  /** How many purges this process had begun when that request entered the app. */
+  readonly purges: number;
+}
+
 /** What this process has seen of the values that views are handed, on all routes together. */
 export class HandedHistory {
   readonly #differing = new Set<string>();
   readonly #firstObjects = new Map<string, string>();
-  readonly #confirmedAt = new Map<string, number>();
+  readonly #confirmations = new Map<string, Confirmation>();
   #seen: LRUCache<string, true> | undefined;
   /** By page and input: how many renders in a row have had a value that was never seen. */
   #runs: LRUCache<string, Map<string, number>> | undefined;
@@ -55,17 +62,18 @@ export class HandedHistory {
     this.#runs?.delete(key);
   }
 
-  isConfirmed(key: string, now: number): boolean {
-    return Math.abs(now - (this.#confirmedAt.get(key) ?? -Infinity)) < CONFIRMED_MS;
+  /**
+   * A purge may be for the data behind a handed value, so a request from before it does not vouch
+   * for one from after it.
+   * @param purges how many had begun when the request that asks entered the app
+   */
+  isConfirmed(key: string, now: number, purges: number): boolean {
+    const last = this.#confirmations.get(key);
+    return !!last && last.purges >= purges && Math.abs(now - last.at) < CONFIRMED_MS;
   }
 
-  confirm(key: string, now: number): void {
-    if (this.#confirmedAt.size >= MOST_PAGES) this.#confirmedAt.clear();
-    this.#confirmedAt.set(key, now);
-  }
-
-  /** The data behind a handed value may be what has changed. */
-  notePurge(): void {
-    this.#confirmedAt.clear();
+  confirm(key: string, now: number, purges: number): void {
+    if (this.#confirmations.size >= MOST_PAGES) this.#confirmations.clear();
+    this.#confirmations.set(key, { at: now, purges });
   }
 }

@@ -24,6 +24,7 @@ export class GuardedStore {
   /** Reads or writes, if one has timed out and none has been answered since, even late. */
   readonly #silent = new Set<Breaker>();
   #closed = false;
+  #knownMark: PurgeMark | undefined;
 
   constructor(
     store: PageStore,
@@ -49,8 +50,15 @@ export class GuardedStore {
     return page && !this.#isWithheld(page.info) ? page : undefined;
   }
 
-  mark(): Promise<PurgeMark | undefined> {
-    return this.#try('mark', this.#reads, () => this.#store.mark());
+  async mark(): Promise<PurgeMark | undefined> {
+    const mark = await this.#try('mark', this.#reads, () => this.#store.mark());
+    if (mark) this.#knownMark = mark;
+    return mark;
+  }
+
+  /** The purge clock has come at least this far. */
+  get knownMark(): PurgeMark | undefined {
+    return this.#knownMark;
   }
 
   async put(page: Page, since: PurgeMark): Promise<PutOutcome | 'store-unavailable'> {
@@ -79,7 +87,11 @@ export class GuardedStore {
   /** Always sent, and rejects on failure: almost at once, while the store is silent. */
   async purge(purge: Purge): Promise<void> {
     const send = async (): Promise<void> => {
+      const before = this.#knownMark;
       await this.#store.purge(purge);
+      if (before && before === this.#knownMark) {
+        this.#knownMark = { ...before, count: before.count + 1 };
+      }
       this.#silent.clear();
     };
     try {
