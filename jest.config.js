@@ -3,6 +3,7 @@ module.exports = {
   testMatch: ['**/*.test.ts'],
   modulePathIgnorePatterns: [
     '<rootDir>/test/ecosystem/',
+    '<rootDir>/test/soak/',
     '<rootDir>/test/strapi/',
     '<rootDir>/test/versions/',
   ],

@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache';
+import { boundedMap } from '../../../common/bounded-map';
 import type { Page } from '../../stores/page';
 import type { Monitor } from '../observing/monitor';
 import { flightNameOf, flightNamesOf } from '../request/conditions';
@@ -18,8 +18,8 @@ export class AnonymousRenders {
   readonly #monitor: Pick<Monitor, 'advise'>;
   readonly #closing: AbortSignal;
   readonly #running = new Map<string, Promise<SelfResponse | undefined>>();
-  readonly #admittedUntil = new LRUCache<string, number>({ max: 10_000 });
-  readonly #failedUntil = new LRUCache<string, number>({ max: 10_000 });
+  readonly #admittedUntil = boundedMap<number>(10_000);
+  readonly #failedUntil = boundedMap<number>(10_000);
 
   constructor(
     settings: Pick<Settings, 'clock' | 'maxWaitMs'>,

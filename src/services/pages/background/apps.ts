@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache';
+import { boundedMap } from '../../../common/bounded-map';
 import { digestOf, type PageInfo } from '../../stores/page';
 import type { BackgroundRequest } from '../request/background';
 import type { PageRoute } from '../settings/page-route';
@@ -31,10 +31,10 @@ export class Apps {
   readonly #all = new Set<App>();
   readonly #byFingerprint = new Map<string, App>();
   /** Where visitors have reached a route here, whichever deploy made the stored page. */
-  readonly #byPlace = new LRUCache<string, App>({ max: 10_000 });
+  readonly #byPlace = boundedMap<App>(10_000);
 
   /** The origins that visitors, not background requests, have been seen at. */
-  readonly visited = new LRUCache<string, true>({ max: 1000 });
+  readonly visited = boundedMap<true>(1000);
 
   add(app: App | undefined): void {
     if (app) this.#all.add((this.latest = app));

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { LRUCache } from 'lru-cache';
+import { boundedMap } from '../../../common/bounded-map';
 import type { Clock } from '../../../common/clock';
 import type { Logger } from '../../../common/logger';
 import { Once } from '../../../common/once';
@@ -48,8 +48,8 @@ export class Refresher {
   readonly #running = new Set<Job>();
   readonly #closing = new AbortController();
   /** By key: the version that a finished refresh set out to replace. */
-  readonly #tried = new LRUCache<string, string>({ max: 10_000 });
-  readonly #rows = new LRUCache<string, Row>({ max: 10_000 });
+  readonly #tried = boundedMap<string>(10_000);
+  readonly #rows = boundedMap<Row>(10_000);
   readonly #warned = new Once();
 
   constructor(logger: Logger, clock: Clock) {

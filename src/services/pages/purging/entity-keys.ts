@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache';
+import { boundedMap } from '../../../common/bounded-map';
 import { field } from '../../../common/field';
 
 /** A value by which a call may have picked an entity. */
@@ -53,7 +53,7 @@ export function idsOf(kind: string, entity: unknown): Key[] {
 }
 
 /** Any other string in a call could be a password or a token. Forgetting one only purges more. */
-const seenIds = new LRUCache<string, true>({ max: 10_000 });
+const seenIds = boundedMap<true>(10_000);
 
 export function rememberIds(kind: string, ids: readonly Key[]): void {
   for (const id of ids) {

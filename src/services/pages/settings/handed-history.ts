@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache';
+import { boundedMap } from '../../../common/bounded-map';
 
 /** For how long one request's handed values vouch for the early hits that follow it. */
 const CONFIRMED_MS = 1000;
@@ -17,9 +17,9 @@ export class HandedHistory {
   readonly #differing = new Set<string>();
   readonly #firstObjects = new Map<string, string>();
   readonly #confirmations = new Map<string, Confirmation>();
-  #seen: LRUCache<string, true> | undefined;
+  readonly #seen = boundedMap<true>(MOST_PAGES);
   /** By page and input: how many renders in a row have had a value that was never seen. */
-  #runs: LRUCache<string, Map<string, number>> | undefined;
+  readonly #runs = boundedMap<Map<string, number>>(MOST_PAGES);
 
   /** The inputs in which two requests for one page have differed. */
   get differing(): ReadonlySet<string> {
@@ -43,14 +43,12 @@ export class HandedHistory {
 
   /** Notes a render's value, and gives how many renders of the page in a row have had a new one. */
   noteValue(key: string, input: string, digest: string): number {
-    const seen = (this.#seen ??= new LRUCache({ max: MOST_PAGES }));
-    const isNew = !seen.get(`${input} ${digest}`);
-    seen.set(`${input} ${digest}`, true);
+    const isNew = !this.#seen.get(`${input} ${digest}`);
+    this.#seen.set(`${input} ${digest}`, true);
     if (!isNew) {
-      this.#runs?.get(key)?.delete(input);
+      this.#runs.get(key)?.delete(input);
       return 0;
     }
-    this.#runs ??= new LRUCache({ max: MOST_PAGES });
     const runs = this.#runs.get(key) ?? new Map<string, number>();
     const run = (runs.get(input) ?? 0) + 1;
     this.#runs.set(key, runs.set(input, run));
@@ -59,7 +57,7 @@ export class HandedHistory {
 
   /** A second request has had the same values, so they are not new each time. */
   noteHit(key: string): void {
-    this.#runs?.delete(key);
+    this.#runs.delete(key);
   }
 
   /**
