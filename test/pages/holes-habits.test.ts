@@ -35,6 +35,21 @@ describe.each(MOUNTS)('under %s', (_name, mount) => {
     });
   }
 
+  test('pages with the same stored body and their holes in other places are compressed apart', async () => {
+    const text = 'Fog lifts. '.repeat(100);
+    const pageWith = (id: string, hole: string) =>
+      id === '1' ? `${hole}${text}Sign in` : `Sign in${text}${hole}`;
+    const action = (ctx) => pageWith(ctx.params.id, ctx.state.hole('name'));
+    const { get } = await withHoles(NAME, action, { options: { everyone: true } });
+    for (const id of ['1', '2', '1']) {
+      const reply = await get(`/p/${id}`, { ...as('Ann'), 'accept-encoding': 'gzip' });
+      expect([reply.headers['content-encoding'], reply.text]).toEqual([
+        'gzip',
+        pageWith(id, 'Ann'),
+      ]);
+    }
+  });
+
   test("an anonymous render has nothing of the visitor's async context", async () => {
     const current = new AsyncLocalStorage<string>();
     const enter = (ctx, next) => (ctx.state.user ? current.run(ctx.state.user.name, next) : next());

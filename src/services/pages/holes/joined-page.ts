@@ -1,4 +1,5 @@
 import zlib from 'node:zlib';
+import { LRUCache } from 'lru-cache';
 import type { Page, PageInfo } from '../../stores/page';
 import { compressPart } from '../../http/encodings';
 import { withCharset } from './calls';
@@ -20,6 +21,17 @@ interface Fixed extends Frame {
 }
 
 const fixed = new WeakMap<Buffer, Fixed>();
+
+const DEFLATED_BYTES = 16 * 1024 * 1024;
+
+/**
+ * The compressed parts that were made or needed last, by their content. The store does not keep them,
+ * so without this a page would be compressed again each time that it returns to the memory tier.
+ */
+const lastDeflated = new LRUCache<string, readonly Buffer[]>({
+  maxSize: DEFLATED_BYTES,
+  sizeCalculation: (parts) => 200 * parts.length + lengthOf(parts),
+});
 
 /** A page without what its holes hold. */
 export function frameOf({ info, body }: Page): Fixed {
@@ -61,9 +73,14 @@ export class JoinedPage {
     const frame = this.#frame;
     if (frame.deflated) return undefined;
     frame.crcSteps ??= frame.parts.map(crcStepOver);
-    return (frame.deflating ??= Promise.all(frame.parts.map(compressPart)).then(
-      (parts) => void (frame.deflated = parts),
-    ));
+    const { digest, holes = [] } = this.info;
+    const content = `${digest} ${holes.map(({ start, end }) => `${start}-${end}`).join()}`;
+    frame.deflated = lastDeflated.get(content);
+    if (frame.deflated) return undefined;
+    return (frame.deflating ??= Promise.all(frame.parts.map(compressPart)).then((parts) => {
+      frame.deflated = parts;
+      lastDeflated.set(content, parts);
+    }));
   }
 
   /** The body in pieces. The fixed ones are shared, since copying them for each visitor costs most. */
