@@ -31,10 +31,20 @@ function withEntrants(names, time, work) {
 }
 
 /** A shared machine's speed drifts within seconds, so each has two short turns, there and back. */
-async function round(entrants, seconds, results) {
+async function inTurns(entrants, seconds) {
   const turns = new Map(entrants.map((entrant) => [entrant, []]));
   for (const entrant of [...entrants, ...entrants.toReversed()])
     turns.get(entrant).push(await entrant.turn(seconds));
+  return turns;
+}
+
+/** They share their core equally and meet the same drift. The ratios then hold, but not the rates. */
+async function together(entrants, seconds) {
+  const run = async (entrant) => [entrant, [await entrant.turn(2 * seconds)]];
+  return new Map(await Promise.all(entrants.map(run)));
+}
+
+function record(turns, results) {
   for (const [{ name, encoding, bytes, memory }, taken] of turns) {
     const sum = (figure) => taken.reduce((total, turn) => total + turn[figure], 0);
     const rate = sum('requests') / sum('seconds');
@@ -156,6 +166,7 @@ async function main() {
       profile: text,
       chart: text,
       fresh: { type: 'boolean' },
+      together: { type: 'boolean' },
     },
   });
   const rounds = positive('rounds', flags.rounds ?? 5, Number.isInteger);
@@ -165,12 +176,17 @@ async function main() {
   if (flags.profile)
     return withEntrants([flags.profile], time, ([one]) => profile(one, PROFILE_SECONDS * time));
 
+  const round = flags.together ? together : inTurns;
   const results = Object.fromEntries(names.map((name) => [name, []]));
   for (const heat of HEATS) {
     const runners = names.filter((name) => heatOf(name) === heat);
     for (let done = 0; done < rounds;) {
       await withEntrants(runners, time, async (entrants) => {
-        do await round(done % 2 ? entrants.toReversed() : entrants, heat.turn * time, results);
+        do
+          record(
+            await round(done % 2 ? entrants.toReversed() : entrants, heat.turn * time),
+            results,
+          );
         while (++done < rounds && !flags.fresh);
       });
     }
