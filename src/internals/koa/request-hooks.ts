@@ -16,7 +16,7 @@ import { holdResponse } from '../node/hold-response';
 export type Exit = (failed: boolean) => MaybePromise<boolean>;
 
 /** Answers the request itself, or calls `proceed`. It must not throw. */
-export type Entry = (ctx: Context, proceed: () => unknown) => unknown;
+export type Ahead = (ctx: Context, proceed: () => unknown) => unknown;
 
 type Chain = (ctx: Context) => Promise<unknown>;
 type Hooked = Context & { [EXIT]?: Exit | null; [STAMP]?: unknown };
@@ -29,7 +29,7 @@ const EXIT = Symbol('exit');
 const STAMP = Symbol('stamp');
 
 const hooked = new WeakSet<object>();
-const entries = new WeakMap<object, Entry>();
+const aheadOf = new WeakMap<object, Ahead>();
 let makeStamp: (() => unknown) | undefined;
 
 hookKoa(Koa.prototype);
@@ -57,8 +57,8 @@ export function hookKoa(app: object): boolean {
       if (isWatchable && !HeaderWatch.of(req)?.isActive) new HeaderWatch(req);
       return original.call(this, ctx, () => withExit(ctx, chain));
     };
-    const entry = entries.get(ctx.app.middleware[0] as object);
-    return entry ? entry(ctx, proceed) : proceed();
+    const ahead = aheadOf.get(ctx.app.middleware[0] as object);
+    return ahead ? ahead(ctx, proceed) : proceed();
   };
   return true;
 }
@@ -106,7 +106,7 @@ export function onExit(ctx: Hooked, exit: Exit): void {
   }
 }
 
-/** Where this middleware is an app's first, `entry` gets each request before Koa has begun on it. */
-export function enterAhead(middleware: object, entry: Entry): void {
-  entries.set(middleware, entry);
+/** Where this middleware is an app's first, `ahead` gets each request before Koa has begun on it. */
+export function enterAhead(middleware: object, ahead: Ahead): void {
+  aheadOf.set(middleware, ahead);
 }

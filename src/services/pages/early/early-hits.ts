@@ -112,7 +112,7 @@ export class EarlyHits {
     const now = this.#needs.settings.clock.now();
     const page = this.#needs.stored.peek(exchange, group, now);
     if (page && !needsOwnHoles(exchange, page)) return { exchange, page, now };
-    // The shortcut has led to a page, so there is nothing to learn about the way.
+    // If the page only awaits confirmation, its shortcut is right, and need not be learned again.
     return exchange.metUnconfirmedPage ? 'pass' : 'follow';
   }
 
