@@ -19,6 +19,7 @@ const FOLDER_BOUND = 2 * STORE_BYTES + 4 * 1024 ** 2;
 const HEALTH_MS = 3000;
 /** For a process to end, a node to store and purge again, or the publisher to catch up. */
 const RECOVERY_MS = 20_000;
+const LONGEST_RETRY_MS = 60_000;
 
 class DiskSite extends Site {
   faults = { ...FAULTS };
@@ -105,7 +106,10 @@ class DiskSite extends Site {
     // Twice, for a copy that was on its way.
     const staysClean = async () => isClean() && (await pause(300), isClean());
     if (!(await this.#within(RECOVERY_MS, staysClean))) {
-      this.#note('neverWithdrawn', { paths: this.#outdatedFiles().map(withRecord) });
+      const paths = this.#outdatedFiles().map(withRecord);
+      // It fails either way, but a withdrawal that is late has another cause than one that is lost.
+      const wasOnlyLate = await this.#within(LONGEST_RETRY_MS, staysClean);
+      this.#note('neverWithdrawn', { paths, wasOnlyLate });
     } else if (this.incidents.length === 0) {
       for (const edit of this.traffic.edits) edit.auditedAt ??= performance.now();
     }
