@@ -43,6 +43,23 @@ describe('the queue of a publisher', () => {
     expect(map.writes).toEqual(['/a 1', '/a 4']);
   });
 
+  test('pages that keep changing do not keep the others waiting', async () => {
+    const map = Object.assign(new MapPublisher(), { holdsCopy: async () => true });
+    const site = rig([map]);
+    const paths = Array.from({ length: 100 }, (_, n) => `/${n}`);
+    await site.idle();
+    let version = 0;
+    map.before = (path) => site.put(path, `version ${++version}`);
+    await Promise.all(paths.map((path) => site.put(path, 'first')));
+    try {
+      await eventually(() => map.writes.length >= 4 * paths.length);
+    } finally {
+      map.before = () => undefined;
+    }
+    const written = new Set(map.writes.map((write) => write.split(' ')[0]));
+    expect(written.size).toBe(paths.length);
+  });
+
   test('withdraws a copy when its page expires, and does not count that wait as depth', async () => {
     const map = new MapPublisher();
     const site = rig([map]);

@@ -1,6 +1,7 @@
 import type { Clock } from '../../../common/clock';
 import type { PublishFailure } from '../../reports';
 import type { OutboxEntry, Settlement } from '../../stores/outbox';
+import { identityOf } from '../../stores/outbox-tasks';
 import { chunks } from './chunks';
 import { fromPublisher } from './deadline';
 import type { JobPlanner, Job, JobContext, Task } from './job-planner';
@@ -20,12 +21,19 @@ export interface RoundResult {
   readonly failures: Omit<PublishFailure, 'publisher'>[];
   /** The destination is not to be called before this time. */
   holdUntil: number;
+  /** For the next round. */
+  readonly passedOver: Map<string, number>;
 }
 
 export interface RoundContext extends JobContext {
   readonly clock: Clock;
   /** Rounds in a row that only failed. A task that is written again forgets its own attempts. */
   readonly badRounds: number;
+  /**
+   * By task: how many rounds in a row have not got to it. Of equally urgent jobs, the one that has
+   * waited longest goes first. In the store's order, pages that keep changing would take every turn.
+   */
+  readonly passedOver: ReadonlyMap<string, number>;
 }
 
 /** A store keeps the entry that it is given, so the fields that a task adds are left out. */
@@ -44,9 +52,19 @@ export async function runRound(
   { ready, hidesUrgent }: Window,
   context: RoundContext,
 ): Promise<RoundResult> {
-  const result: RoundResult = { settlements: [], published: [], failures: [], holdUntil: 0 };
+  const result: RoundResult = {
+    settlements: [],
+    published: [],
+    failures: [],
+    holdUntil: 0,
+    passedOver: new Map(),
+  };
   const tasks = await toTasks(planner, ready, context.signal);
-  const jobs = planner.plan(tasks).sort((a, b) => urgencyOf(a) - urgencyOf(b));
+  const roundsOf = (task: Task): number => context.passedOver.get(identityOf(task)) ?? 0;
+  const waitOf = (job: Job): number => Math.max(0, ...job.tasks.map(roundsOf));
+  const jobs = planner
+    .plan(tasks)
+    .sort((a, b) => urgencyOf(a) - urgencyOf(b) || waitOf(b) - waitOf(a));
   const urgent = jobs.filter((job) => urgencyOf(job) === Urgency.withdraw);
   const others = jobs.slice(
     urgent.length,
@@ -79,6 +97,7 @@ export async function runRound(
 
   if (context.signal.aborted) return result;
   for (const task of unreached) {
+    result.passedOver.set(identityOf(task), roundsOf(task) + 1);
     const { urgency = Urgency.withdraw } = task;
     const note = noteOf(task);
     if (urgency === Urgency.withdraw || (note.urgency === urgency && !hidesUrgent)) continue;

@@ -32,6 +32,7 @@ export class Worker {
   #renewedAt = -Infinity;
   #holdUntil = 0;
   #badRounds = 0;
+  #passedOver: ReadonlyMap<string, number> = new Map();
   /** Turns in a row that could not even read or settle the queue. */
   #faults = 0;
 
@@ -133,12 +134,18 @@ export class Worker {
   async #work(signal: AbortSignal): Promise<void> {
     // Read again: until the lease was taken, another process may have been at these entries.
     const window = await this.queue.look();
-    const { settlements, published, failures, holdUntil } = await runRound(this.#planner, window, {
-      signal,
-      enqueue: (tasks) => this.queue.add(tasks),
-      clock: this.#host.clock,
-      badRounds: this.#badRounds,
-    });
+    const { settlements, published, failures, holdUntil, passedOver } = await runRound(
+      this.#planner,
+      window,
+      {
+        signal,
+        enqueue: (tasks) => this.queue.add(tasks),
+        clock: this.#host.clock,
+        badRounds: this.#badRounds,
+        passedOver: this.#passedOver,
+      },
+    );
+    this.#passedOver = passedOver;
     this.#holdUntil = holdUntil;
     if (published.length > 0) this.#badRounds = 0;
     else if (failures.length > 0) this.#badRounds++;
